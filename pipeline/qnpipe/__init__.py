@@ -1,0 +1,34 @@
+"""From the logs a system already writes to a checked queueing model and a forecast.
+
+Names load on first use, so that `qnpipe --help` does not wait for DuckDB, NumPy or pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qnpipe.errors import QnpipeError as QnpipeError
+from qnpipe.errors import UsageError as UsageError
+
+if TYPE_CHECKING:
+    from qnpipe.model import Model as Model
+    from qnpipe.model import Station as Station
+    from qnpipe.model import Workload as Workload
+    from qnpipe.model import load_model as load_model
+
+_HOMES = {
+    "Model": "model",
+    "Station": "model",
+    "Workload": "model",
+    "load_model": "model",
+}
+__all__ = ["QnpipeError", "UsageError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qnpipe' has no attribute {name!r}")
+    return getattr(import_module(f"qnpipe.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

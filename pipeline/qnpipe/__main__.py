@@ -1,0 +1,3 @@
+from qnpipe.cli import main
+
+main()

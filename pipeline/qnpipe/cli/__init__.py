@@ -1,0 +1,48 @@
+"""The `qnpipe` command. Each subcommand parses its flags, calls the API and prints.
+
+Import the API inside a command's body: `--help` must not load DuckDB, NumPy or pandas.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from qnpipe.errors import QnpipeError
+from qnpipe.reports.terminal import say, warn
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"qnpipe {version('qnpipe')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turn the logs that a system already writes into a checked queueing model and a forecast."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="qnpipe")
+    except QnpipeError as error:
+        warn(str(error), "error")
+        sys.exit(error.exit_status)

@@ -1,0 +1,45 @@
+"""The flags and the printing that every command shares."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from qnpipe.errors import UsageError
+from qnpipe.reports.terminal import warn
+from qnpipe.results import Result
+
+R = TypeVar("R", bound=Result)
+
+Db = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The warehouse. Default: $QNPIPE_DB, else qnpipe.duckdb.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def pairs(values: list[str] | None, flag: str) -> dict[str, str]:
+    """A repeated `NAME=VALUE` flag as a mapping. The name may itself hold `=`."""
+    parsed = {}
+    for value in values or ():
+        name, _, setting = value.rpartition("=")
+        if not name or not setting:
+            raise UsageError(f"{flag}: '{value}' is not of the form NAME=VALUE.")
+        parsed[name] = setting
+    return parsed
+
+
+def print_json(value: object) -> None:
+    import msgspec
+
+    print(msgspec.json.encode(value, enc_hook=str).decode())
+
+
+def show(result: R, as_json: bool, printer: Callable[[R], None]) -> None:
+    """Print a result as JSON or for people, and its warnings either way."""
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        printer(result)
+    for warning in result.warnings:
+        warn(warning)

@@ -1,0 +1,1 @@
+"""Laws to a Model: estimators, uncertainty and validation."""

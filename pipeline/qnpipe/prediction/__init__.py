@@ -1,0 +1,1 @@
+"""A Model and scenarios to results: solver choice, sweeps and sizing."""

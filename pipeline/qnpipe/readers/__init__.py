@@ -1,0 +1,1 @@
+"""A file to events and counters. One format a module."""

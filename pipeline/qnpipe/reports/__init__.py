@@ -1,0 +1,1 @@
+"""Results to Parquet, HTML and the terminal."""

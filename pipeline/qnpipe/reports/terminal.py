@@ -1,0 +1,39 @@
+"""Printing. Results go to stdout and warnings to stderr; users' text is never markup or control codes."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from unicodedata import combining, east_asian_width
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def visible(text: str) -> str:
+    """Text with each control character but the newline spelled out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    print(visible(text))
+
+
+def warn(text: str, label: str = "warning") -> None:
+    sys.stdout.flush()
+    print(visible(f"{label}: {text}"), file=sys.stderr)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
+    """Aligned columns that are never wrapped or cut. Those in `left` are text, the others numbers."""
+    lines = [[visible(cell).replace("\n", "\\n") for cell in row] for row in (headings, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [cell + gaps[i] if i in left else gaps[i] + cell for i, cell in enumerate(line)]
+        print("  ".join(cells).rstrip())
+
+
+def _width(cell: str) -> int:
+    if cell.isascii():
+        return len(cell)
+    return sum(0 if combining(letter) else 1 + (east_asian_width(letter) in "WF") for letter in cell)

@@ -1,0 +1,1 @@
+"""Arrays to named results. One algorithm a module, and no input or output."""

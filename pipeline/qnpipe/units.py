@@ -1,0 +1,81 @@
+"""Durations and instants as people type them, and numbers as people read them."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from qnpipe.errors import UsageError
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_TYPED_SECONDS = SECONDS | {"": 1.0, "m": 60.0, "d": 86400.0}
+
+Duration = str | float | timedelta
+Instant = str | float | datetime
+
+
+def parse_duration(value: Duration, flag: str) -> float:
+    """Seconds in `250ms`, `3s`, `5m`, `1h`, `7d` or a bare number."""
+    text = str(value.total_seconds() if isinstance(value, timedelta) else value)
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)\s*([a-zµ]*)\s*", text.lower())
+    if not match or match[2] not in _TYPED_SECONDS:
+        raise UsageError(f"{flag}: '{value}' is not a duration. Write it like 250ms, 3s, 5m or 1h.")
+    return float(match[1]) * _TYPED_SECONDS[match[2]]
+
+
+def parse_zone(name: str | None) -> tzinfo:
+    """The zone for an IANA name or an offset such as `+02:00` or `UTC+2`; UTC for None."""
+    if name is None or name.upper() in {"UTC", "GMT", "Z"}:
+        return UTC
+    if match := re.fullmatch(r"(?:UTC|GMT)?([-+])([01]?\d)(?::?([0-5]\d))?", name.upper()):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UsageError(
+            f"--tz: '{name}' is not a time zone. Give a name like Europe/Berlin or an offset like +02:00."
+        ) from None
+
+
+def parse_instant(value: Instant, flag: str, zone: tzinfo = UTC) -> datetime:
+    """ISO 8601 or epoch seconds as a naive UTC time, which is how the warehouse keeps instants."""
+    try:
+        if isinstance(value, datetime):
+            moment = value
+        elif re.fullmatch(r"\d+(\.\d*)?", str(value)):
+            moment = datetime.fromtimestamp(float(value), UTC)
+        else:
+            moment = datetime.fromisoformat(str(value).strip())
+        return moment.replace(tzinfo=moment.tzinfo or zone).astimezone(UTC).replace(tzinfo=None)
+    except (ValueError, OverflowError, OSError):
+        raise UsageError(f"{flag}: '{value}' is not a time. Write it like 2026-03-01T09:30:00.") from None
+
+
+def show_number(value: float | None, digits: int = 3) -> str:
+    """A number to a few significant digits, with thousands separators and a dash for unknown."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    if abs(value) >= 10**digits - 0.5:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def show_duration(seconds: float | None) -> str:
+    """Seconds in the unit that reads best."""
+    if seconds is None or not math.isfinite(seconds):
+        return "-"
+    for unit, least in (("h", 7200), ("min", 120), ("s", 0.9995), ("ms", 1e-4)):
+        if abs(seconds) >= least:
+            return f"{show_number(seconds / SECONDS[unit])} {unit}"
+    return f"{show_number(seconds * 1e6)} µs" if seconds else "0 s"
+
+
+def show_percent(fraction: float | None) -> str:
+    return "-" if fraction is None or not math.isfinite(fraction) else f"{fraction:.1%}"
+
+
+def show_count(count: float, noun: str) -> str:
+    """`1 row`, `2,000 rows`."""
+    plural = "es" if noun.endswith("s") else "s"
+    return f"{count:,.0f} {noun}{'' if count == 1 else plural}"

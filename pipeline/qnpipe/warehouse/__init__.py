@@ -1,0 +1,1 @@
+"""DuckDB: connecting, schema versions, loading, and running `sql/`."""

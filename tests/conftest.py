@@ -1,0 +1,76 @@
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from qnpipe.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def workdir(tmp_path, monkeypatch):
+    """Each test runs in an empty folder, so the default warehouse and reports are its own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("QNPIPE_DB", raising=False)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def data():
+    return ROOT / "data"
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """Other people's real logs, which are not part of the project."""
+    folder = (ROOT / os.environ.get("QNPIPE_CORPUS", "../shared/logs")).resolve()
+    if not folder.is_dir():
+        pytest.skip(f"no corpus of real logs at {folder}; set QNPIPE_CORPUS")
+    return folder
+
+
+@pytest.fixture
+def write(workdir):
+    """Write a file in the test's folder and return its path."""
+
+    def write_file(name, content):
+        path = workdir / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command in this process."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["qnpipe", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
