@@ -1,0 +1,125 @@
+"""Opening the warehouse. Connections are short, because any open one keeps a writer out."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from qnpipe.errors import QnpipeError
+from qnpipe.files import PathLike
+from qnpipe.warehouse import schema
+from qnpipe.warehouse.limits import apply_limits, current_limits
+from qnpipe.warehouse.schema import Connection
+
+OLD_CLIENTS_CAN_READ: dict[str, str | bool | int | float | list[str]] = {"storage_compatibility_version": "v1.0.0"}
+
+
+def warehouse_path(db: PathLike | None) -> Path:
+    return Path(db or os.environ.get("QNPIPE_DB") or "qnpipe.duckdb")
+
+
+@contextmanager
+def connect(db: PathLike | None, *, write: bool = False, create: bool = False) -> Iterator[Connection]:
+    """Open the warehouse, brought up to this release. DuckDB's complaints come out as QnpipeError."""
+    path = warehouse_path(db)
+    with explained(path):
+        if create and not path.exists():
+            _create(path)
+        _check_is_database(path)
+        connection = _open(path, write or create)
+        try:
+            if not schema.is_current(connection, path):
+                connection.close()
+                with closing(_open(path, write=True)) as writer, transaction(writer):
+                    schema.upgrade(writer)
+                connection = _open(path, write or create)
+            with apply_limits(connection):
+                yield connection
+        finally:
+            connection.close()
+
+
+@contextmanager
+def transaction(db: Connection) -> Iterator[None]:
+    db.begin()
+    try:
+        yield
+        db.commit()
+    except BaseException:
+        with suppress(duckdb.Error):
+            db.rollback()
+        raise
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except duckdb.OutOfMemoryException as error:
+        raise QnpipeError(
+            f"{path}: ran out of memory or spill space ({first_line(error)}). "
+            "Raise QNPIPE_MEMORY, lower QNPIPE_THREADS, or point QNPIPE_SPILL at a disk with room."
+        ) from error
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException, OSError) as error:
+        raise QnpipeError(
+            f"{path}: cannot be used ({first_line(error)}). Check that its disk has room and is writable. "
+            "What was stored before is kept."
+        ) from error
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def _create(path: Path) -> None:
+    """Build the empty warehouse aside, so that no half-made one is ever found."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.absolute().with_name(f".qnpipe-{os.getpid()}.draft")
+    try:
+        with duckdb.connect(draft, config=OLD_CLIENTS_CAN_READ) as db, transaction(db):
+            schema.create(db)
+        if not path.exists():
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+        Path(f"{draft}.wal").unlink(missing_ok=True)
+
+
+def _check_is_database(path: Path) -> None:
+    if not path.exists():
+        raise QnpipeError(
+            f"{path}: there is no warehouse here, so no data. Run `qnpipe ingest` first, or name one with --db."
+        )
+    with path.open("rb") as file:
+        if file.read(12)[8:] != b"DUCK":
+            raise QnpipeError(f"{path}: this is not a DuckDB file. Give another file with --db.")
+
+
+def _open(path: Path, write: bool) -> Connection:
+    wait = current_limits().lock_wait
+    deadline = time.monotonic() + wait
+    while True:
+        try:
+            db = duckdb.connect(path.absolute(), read_only=not write)
+        except duckdb.ConnectionException as error:
+            raise QnpipeError(f"{path}: this program already has it open. Close that connection.") from error
+        except duckdb.IOException as error:
+            if "Could not set lock" not in str(error):
+                raise
+            if time.monotonic() >= deadline:
+                holder = re.search(r"held in (.*?\(PID \d+\))", str(error))
+                raise QnpipeError(
+                    f"{path}: locked by {holder[1] if holder else 'another process'}, still after {wait:g} s. "
+                    "Close that connection, or wait longer with QNPIPE_LOCK_WAIT."
+                ) from error
+            time.sleep(0.2)
+        else:
+            db.execute(
+                "set autoinstall_known_extensions = false; set autoload_known_extensions = false;"
+                "set TimeZone = 'UTC'; set enable_progress_bar = false"
+            )
+            return db

@@ -1,0 +1,74 @@
+"""How much of the machine DuckDB may use, and how long to wait for a lock."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from qnpipe.errors import UsageError
+from qnpipe.units import parse_duration
+
+
+@dataclass(frozen=True)
+class Limits:
+    memory: str | None
+    threads: str | None
+    spill: str | None
+    lock_wait: float
+
+
+_overrides: ContextVar[dict[str, str] | None] = ContextVar("limits", default=None)
+
+
+def current_limits() -> Limits:
+    """Each limit from `limited`, else from its `QNPIPE_` variable."""
+
+    def setting(name: str) -> str | None:
+        return (_overrides.get() or {}).get(name) or os.environ.get(f"QNPIPE_{name.upper()}") or None
+
+    wait = parse_duration(setting("lock_wait") or 10, "lock wait")
+    return Limits(setting("memory"), setting("threads"), setting("spill"), wait)
+
+
+@contextmanager
+def limited(**settings: object) -> Iterator[None]:
+    token = _overrides.set({name: str(value) for name, value in settings.items() if value is not None})
+    try:
+        yield
+    finally:
+        _overrides.reset(token)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A folder of this process's own, in the spill folder."""
+    spill = current_limits().spill
+    if spill:
+        Path(spill).mkdir(parents=True, exist_ok=True)
+    folder = tempfile.mkdtemp(prefix="qnpipe-", dir=spill)
+    try:
+        yield Path(folder).absolute()
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def apply_limits(db: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    limits = current_limits()
+    with scratch_folder() as folder:
+        settings = {"memory_limit": limits.memory, "threads": limits.threads, "temp_directory": str(folder)}
+        for name, value in settings.items():
+            try:
+                if value is not None:
+                    db.execute(f"set {name} = ?", [value])
+            except duckdb.Error as error:
+                raise UsageError(
+                    f"{name.replace('_', ' ')} cannot be '{value}'. Give memory like 2GB, threads as a number."
+                ) from error
+        yield

@@ -1,0 +1,41 @@
+-- One row per window, station, class, feed and quantity, from events and counters alike.
+-- The quantity's value is amount / base, or amount / T where there is no base. NaN marks an amount that is
+-- only partly known, so that no sum hides it.
+create or replace macro measures(width_us, since, until) as table
+with sums as (
+    select case when joined then 'joined' else vantage end || ' events' as feed,
+        sums.* exclude (joined) replace (coalesce(busy_time, 'nan'::double) as busy_time)
+    from stay_sums(width_us, since, until) as sums
+    join sources using (source_id)
+    union all by name
+    select vantage || ' counters' as feed, sums.*
+    from counter_sums(width_us, since, until) as sums
+    join sources using (source_id)
+),
+
+reported as (
+    select slot, station, class, feed,
+        unnest(['arrivals', 'completions', 'failures', 'busy_time', 'queue_length', 'users', 'response_time', 'servers']) as quantity,
+        unnest([arrivals, completions, failures, busy_time, presence_time, user_time, stay_time, server_time]) as amount,
+        unnest([null, null, null, null, null, null, timed_completions, servers_known_time]) as base
+    from sums
+),
+
+-- A covered window in which nothing happened counts as zero, which is not the same as unknown.
+covered as (
+    select unnest(slots(start_time, end_time, width_us, since, until)) as slot, station, class, feed, quantity,
+        case when quantity = 'servers' then sources.servers else 0 end as amount,
+        case when quantity = 'servers' then 1 end as base
+    from coverage
+    join sources using (source_id)
+    where end_time > since and start_time < until
+)
+
+select slot, station, class, feed, quantity, sum(amount) as amount, sum(base) as base
+from (
+    select * from reported where amount is not null
+    union all
+    select * from covered
+)
+where slot * width_us >= epoch_us(since) and (slot + 1) * width_us <= epoch_us(until)
+group by slot, station, class, feed, quantity;

@@ -1,0 +1,25 @@
+-- One row per unbroken span in which a source's counters report a quantity for a station and class.
+with reported as (
+    unpivot (select * from readings where source_id = $source_id)
+    on arrivals, completions, failures, busy_time, response_time, queue_length, users
+    into name quantity value amount
+),
+
+breaks as (
+    select station, class, quantity, start_time, end_time,
+        start_time > max(end_time) over (
+            partition by station, class, quantity order by start_time, end_time
+            rows between unbounded preceding and 1 preceding
+        ) as after_gap
+    from reported
+),
+
+numbered as (
+    select *, count(*) filter (where after_gap) over (partition by station, class, quantity order by start_time) as span
+    from breaks
+)
+
+select $source_id as source_id, $vantage || ' counters' as feed, station, class, quantity,
+    min(start_time) as start_time, max(end_time) as end_time
+from numbered
+group by station, class, quantity, span;

@@ -1,0 +1,6 @@
+-- One row per run, scenario and workload, as in system.parquet.
+create table predictions (
+    fit_id integer, -- The fit that was solved; NULL for a model file.
+    run_id varchar not null, -- Shared by the rows of one prediction.
+    scenario integer not null -- The scenario's number within the run.
+);
