@@ -10,12 +10,16 @@ from qnpipe.errors import QnpipeError as QnpipeError
 from qnpipe.errors import UsageError as UsageError
 
 if TYPE_CHECKING:
+    from qnpipe.api.ingest import ingest as ingest
+    from qnpipe.api.query import query as query
     from qnpipe.model import Model as Model
     from qnpipe.model import Station as Station
     from qnpipe.model import Workload as Workload
     from qnpipe.model import load_model as load_model
 
 _HOMES = {
+    "ingest": "api.ingest",
+    "query": "api.query",
     "Model": "model",
     "Station": "model",
     "Workload": "model",

@@ -9,6 +9,8 @@ from typing import Annotated
 
 import typer
 
+from qnpipe.cli.ingest import ingest
+from qnpipe.cli.sql import sql
 from qnpipe.errors import QnpipeError
 from qnpipe.reports.terminal import say, warn
 
@@ -19,6 +21,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+app.command()(ingest)
+app.command()(sql)
 
 
 def _show_version(asked: bool) -> None:

@@ -22,9 +22,7 @@ def parse_model(text: str, origin: str) -> Model:
         tables = tomllib.loads(text)
         version = tables.pop("format", FORMAT)
         if version != FORMAT:
-            raise QnpipeError(
-                f"{origin}: format is {version}, and this qnpipe reads {FORMAT}. Upgrade qnpipe."
-            )
+            raise QnpipeError(f"{origin}: format is {version}, and this qnpipe reads {FORMAT}. Upgrade qnpipe.")
         return msgspec.convert(tables, Model)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
         raise QnpipeError(f"{origin}: {error}") from error

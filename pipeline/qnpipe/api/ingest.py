@@ -1,0 +1,98 @@
+"""`qnpipe.ingest`."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.files import PathLike
+from qnpipe.readers.formats import named_format
+from qnpipe.readers.options import Options, make_options
+from qnpipe.readers.paths import Found, find_files
+from qnpipe.readers.reading import NotALog
+from qnpipe.warehouse.connection import connect, warehouse_path
+from qnpipe.warehouse.ingesting import Outcome, ingest_file
+from qnpipe.warehouse.schema import Connection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Ingestion:
+    """What became of each file."""
+
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def files(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.as_dict()["files"])
+
+    def as_dict(self) -> dict[str, Any]:
+        counts = ("rows_read", "rows_kept", "rows_skipped", "rows_rejected")
+        totals = {name: sum(getattr(outcome, name) for outcome in self.outcomes) for name in counts}
+        return totals | {"files": [asdict(outcome) for outcome in self.outcomes]}
+
+
+class IngestError(QnpipeError):
+    """Some files could not be loaded. The others were, and `result` tells which is which."""
+
+    def __init__(self, message: str, result: Ingestion) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def ingest(
+    paths: PathLike | Iterable[PathLike], *, db: PathLike | None = None, strict: bool = False, **options: Any
+) -> Ingestion:
+    """Load files, folders or globs into the warehouse, each file in one transaction and no content twice.
+
+    The options are the command's flags: `format`, `station`, `class_`, `servers`, `map={"arrival": "t0"}`,
+    `unit={"duration": "ms"}`, `tz`, `start`, `interval` and so on. A file that fails does not stop the
+    others; QnpipeError is raised once all have been tried.
+    """
+    settings = make_options(options)
+    if settings.format:
+        named_format(settings.format)
+    files = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
+    if not files:
+        raise UsageError("ingest needs at least one file, folder or glob.")
+    path = warehouse_path(db)
+    is_new, outcomes = not path.exists(), []
+    try:
+        with connect(path, create=True) as connection:
+            outcomes += [_try_file(connection, file, settings, strict) for file in files if not _is_own(file, path)]
+    finally:
+        if is_new and path.exists():
+            _remove_if_unused(path)
+    result = Ingestion(tuple(outcomes))
+    if failures := [outcome.message or "" for outcome in outcomes if outcome.status == "failed"]:
+        raise IngestError("\n".join(failures), result)
+    if all(outcome.status == "passed over" for outcome in outcomes):
+        raise IngestError("none of the files is a log that qnpipe reads. See docs/logs.md for those it does.", result)
+    return result
+
+
+def _try_file(db: Connection, file: Found, options: Options, strict: bool) -> Outcome:
+    try:
+        return ingest_file(db, file.path, options, strict)
+    except UsageError:
+        raise
+    except QnpipeError as error:
+        passed_over = file.in_folder and isinstance(error, NotALog)
+        return Outcome(str(file.path), "passed over" if passed_over else "failed", str(error))
+
+
+def _is_own(file: Found, warehouse: PathLike) -> bool:
+    """Closing any handle on the warehouse would drop this process's lock on it, so it is never read as a log."""
+    return str(file.path.resolve()).removesuffix(".wal") == os.path.realpath(warehouse)
+
+
+def _remove_if_unused(path: PathLike) -> None:
+    """A first ingest that loads nothing leaves no warehouse behind."""
+    with connect(path, write=True) as connection:
+        if connection.execute("select count(*) from sources").fetchall() == [(0,)]:
+            warehouse_path(path).unlink()

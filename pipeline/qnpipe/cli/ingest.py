@@ -1,0 +1,74 @@
+"""`qnpipe ingest`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from qnpipe.cli.common import Db, Json, pairs, print_json
+from qnpipe.errors import listing
+from qnpipe.reports.terminal import say, warn
+from qnpipe.units import show_count
+
+if TYPE_CHECKING:
+    from qnpipe.api.ingest import Ingestion
+    from qnpipe.warehouse.ingesting import Outcome
+
+Text = str | None
+Texts = list[str] | None
+
+
+def ingest(
+    context: typer.Context,
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or globs.")],
+    format: Annotated[Text, Option(metavar="F", help="The format, where it is not recognised.")] = None,
+    station: Annotated[Text, Option(metavar="NAME", help="The station, where the file names none.")] = None,
+    class_: Annotated[Text, Option("--class", metavar="NAME", help="The class, where the file names none.")] = None,
+    servers: Annotated[float | None, Option(metavar="N", help="Servers or CPUs, where the file gives none.")] = None,
+    map: Annotated[Texts, Option(metavar="FIELD=COLUMN", help="A field's header, or its position from 1.")] = None,
+    unit: Annotated[Texts, Option(metavar="FIELD=UNIT", help="ns, us, ms, s, min, h, percent or fraction.")] = None,
+    tz: Annotated[Text, Option(metavar="ZONE", help="The zone of times that name none. Default: UTC.")] = None,
+    start: Annotated[Text, Option(metavar="TIME", help="When a file without dates begins.")] = None,
+    interval: Annotated[Text, Option(metavar="DURATION", help="The length of a counter's interval.")] = None,
+    date_order: Annotated[Text, Option(metavar="ORDER", help="dmy, mdy or ymd, for dates like 03/04/26.")] = None,
+    strict: Annotated[bool, Option("--strict", help="Fail a file that has any unusable row.")] = False,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """Load logs into the warehouse."""
+    from qnpipe.api.ingest import IngestError, ingest
+
+    given = {name: value for name, value in context.params.items() if name != "as_json" and value not in (None, ())}
+    given |= {"map": pairs(map, "--map"), "unit": pairs(unit, "--unit")}
+    try:
+        result = ingest(**given)
+    except IngestError as error:
+        print_ingestion(error.result, as_json)
+        raise
+    print_ingestion(result, as_json)
+
+
+def print_ingestion(result: "Ingestion", as_json: bool = False) -> None:
+    if as_json:
+        print_json(result.as_dict())
+    for outcome in result.outcomes:
+        if outcome.status == "passed over":
+            warn(outcome.message or outcome.path, "passed over")
+        elif outcome.status != "failed" and not as_json:
+            say("\n  ".join(_describe(outcome)))
+        if outcome.rows_rejected:
+            rows = show_count(outcome.rows_rejected, "row")
+            warn(f"{outcome.path}, {outcome.message}. The rejects table lists the {rows} left out.")
+
+
+def _describe(file: "Outcome") -> list[str]:
+    if file.status == "already loaded":
+        return [f"{file.path}: already loaded, so skipped" + (f" ({file.message})" if file.message else "")]
+    grown = " in all, now that the file has grown" if file.status == "grown" else ""
+    return [
+        f"{file.path}: {file.format}, {show_count(file.rows_kept, 'row')} kept, "
+        f"{file.rows_skipped:,} skipped, {file.rows_rejected:,} rejected{grown}",
+        f"{file.first_time:%Y-%m-%d %H:%M:%S} to {file.last_time:%Y-%m-%d %H:%M:%S} UTC",
+        f"stations: {listing(file.stations)}; classes: {listing(file.classes)}",
+        *(f"note: {note}" for note in file.notes),
+    ]

@@ -1,0 +1,61 @@
+"""What a user can tell `ingest` about a file. Flags, API keywords and job files share these names."""
+
+import os
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from qnpipe.errors import UsageError, suggest
+from qnpipe.units import SECONDS, parse_duration, parse_instant, parse_zone
+
+UNITS = (*SECONDS, "percent", "fraction")
+
+
+class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    format: str | None = None
+    station: str | None = None
+    class_: str | None = None
+    servers: Annotated[float, msgspec.Meta(gt=0, le=1e9)] | None = None
+    map: dict[str, str | int] = {}
+    unit: dict[str, str] = {}
+    tz: str | None = None
+    start: str | float | None = None
+    interval: str | float | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    @property
+    def zone(self) -> tzinfo:
+        return parse_zone(self.tz)
+
+    @property
+    def start_time(self) -> datetime | None:
+        return None if self.start is None else parse_instant(self.start, "--start", self.zone)
+
+    @property
+    def interval_seconds(self) -> float | None:
+        return None if self.interval is None else parse_duration(self.interval, "--interval")
+
+
+def make_options(given: Mapping[str, Any]) -> Options:
+    """Options from keywords, all checked before any file is opened. None means not given."""
+    for name in given.keys() - set(Options.__struct_fields__):
+        raise UsageError(f"ingest has no option '{name}'. {suggest(name, Options.__struct_fields__)}")
+    plain = {
+        name: str(value) if isinstance(value, os.PathLike | datetime) else value
+        for name, value in given.items()
+        if value is not None
+    }
+    try:
+        options = msgspec.convert(plain, Options, strict=False)
+    except msgspec.ValidationError as error:
+        cause, _, name = str(error).partition(" - at `$.")
+        raise UsageError(f"--{name.strip('`_').replace('_', '-')}: {cause}. See `qnpipe ingest --help`.") from None
+    for field, unit in options.unit.items():
+        if unit not in UNITS:
+            raise UsageError(f"--unit {field}: '{unit}' is not a unit. {suggest(unit, UNITS)}")
+    _ = options.zone, options.start_time
+    if options.interval_seconds == 0:
+        raise UsageError("--interval must be longer than 0.")
+    return options

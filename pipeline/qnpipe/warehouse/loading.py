@@ -1,0 +1,165 @@
+"""Loading one file's rows, within the caller's transaction."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import msgspec
+
+from qnpipe.readers.log import Log
+from qnpipe.readers.reading import COUNTER_COLUMNS, STAY_COLUMNS, NotALog, Reading
+from qnpipe.readers.table import stage
+from qnpipe.sql_files import sql
+from qnpipe.units import show_count
+from qnpipe.warehouse.schema import Connection
+
+SOURCE_TABLES = ("sources", "rejects", "events", "readings", "coverage", "superseded")
+"""The tables that hold what was read from a source."""
+
+_REJECT_COLUMNS = {"source_id": "integer", "line": "bigint", "reason": "varchar", "text": "varchar"}
+_BOOKKEEPING = "record, problem, skip, rows, text"
+
+
+@dataclass(frozen=True)
+class Counts:
+    kept: int
+    skipped: int
+    rejected: int
+
+
+def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: bool) -> None:
+    """Store a reading as the whole of a source, in place of anything that the source held before."""
+    db = log.db
+    remove_rows(db, source_id)
+    db.execute("create or replace temp table oddities (record bigint, problem text, skip bool, rows bigint, text text)")
+    stored = 0
+    if reading.stays:
+        _define_found(log, "found_stays", reading.stays, STAY_COLUMNS)
+        stored += _insert(db, source_id, "events", sql("loading/checked_stays"), reading.rows)
+    if reading.counters:
+        _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS)
+        db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
+        stored += _insert(db, source_id, "readings", "select * from checked_counters", None)
+    counts = _count(db, stored, reading.skipped)
+    if counts.rejected:
+        rejects = stage(log, _REJECT_COLUMNS, _located_rejects(log, source_id, reading))
+        db.execute(f"insert into rejects {rejects}")
+    _judge(log, source_id, counts, stored, strict)
+    _cover(log, source_id, reading)
+    _record(log, source_id, format_name, reading.vantage, counts)
+
+
+def remove_rows(db: Connection, source_id: int) -> None:
+    for table in SOURCE_TABLES:
+        db.execute(f"delete from {table} where source_id = ?", [source_id])
+    db.execute("delete from superseded where by_source_id = ?", [source_id])
+
+
+def _define_found(log: Log, name: str, query: str, types: Mapping[str, str]) -> None:
+    """A view of the reader's query with every column present, and defaults where it has no value."""
+    options = log.options
+    defaults = {
+        "skip": "false",
+        "rows": "1",
+        "weight": "1",
+        "station": log.bind(options.station or "system"),
+        "class": log.bind(options.class_ or "all"),
+        "servers": log.bind(options.servers),
+    }
+    present = set(log.db.sql(query).columns)
+    columns = ", ".join(
+        f"coalesce({column if column in present else 'null'}::{kind}, {defaults.get(column, 'null')}) as {column}"
+        for column, kind in types.items()
+    )
+    log.db.execute(f"create or replace temp view {name} as select {columns} from ({query})")
+
+
+def _insert(db: Connection, source_id: int, table: str, checked: str, expected: int | None) -> int:
+    """Store the sound rows. The others are looked for only if rows are missing, which a clean file is spared."""
+    [(stored,)] = db.execute(
+        f"insert into {table} by name select ? as source_id, * exclude ({_BOOKKEEPING}) "
+        f"from ({checked}) where problem is null and not skip",
+        [source_id],
+    ).fetchall()
+    if stored != expected:
+        db.execute(
+            f"insert into oddities select {_BOOKKEEPING} from ({checked}) "
+            "where problem is not null or skip or rows <> 1"
+        )
+    return int(stored)
+
+
+def _count(db: Connection, stored: int, skipped_by_reader: int) -> Counts:
+    [(extra, skipped, rejected)] = db.execute("""
+        select coalesce(sum(rows - 1) filter (where problem is null and not skip), 0),
+            coalesce(sum(rows) filter (where skip), 0),
+            coalesce(sum(rows) filter (where problem is not null), 0)
+        from oddities""").fetchall()
+    return Counts(stored + extra, skipped + skipped_by_reader, rejected)
+
+
+def _located_rejects(log: Log, source_id: int, reading: Reading) -> Iterator[tuple[object, ...]]:
+    """Each unusable row with its line and text, found in one walk through the file."""
+    records = iter((reading.records or log.lines)())
+    position, line, text = 0, 0, ""
+    found = log.db.execute(
+        "select record, problem, text from oddities where problem is not null and rows > 0 order by record"
+    )
+    while batch := found.fetchmany(10_000):
+        for record, problem, own_text in batch:
+            while own_text is None and record is not None and position < record:
+                line, text = next(records, (line + 1, ""))
+                position += 1
+            located = (line, text) if own_text is None and record is not None else (record, own_text or "")
+            yield source_id, located[0], problem, located[1][:1000].replace("\0", "")
+
+
+def _judge(log: Log, source_id: int, counts: Counts, stored: int, strict: bool) -> None:
+    if counts.rejected > counts.kept or (strict and counts.rejected):
+        [(line, reason)] = log.db.execute(
+            "select line, reason from rejects where source_id = ? order by line limit 1", [source_id]
+        ).fetchall()
+        share = f"{counts.rejected:,} of {show_count(counts.rejected + counts.kept, 'row')}"
+        allowed = "" if counts.rejected > counts.kept else ", and --strict allows none"
+        raise log.error(f"{reason}. Nothing was loaded: {share} cannot be used{allowed}.", line)
+    if not stored:
+        raise NotALog(f"{log.path}: the file holds no measurements. Check that the tool has written to it.")
+
+
+def _cover(log: Log, source_id: int, reading: Reading) -> None:
+    source = {"source_id": source_id, "vantage": reading.vantage}
+    if reading.stays:
+        known = {"has_servers": log.options.servers is not None}
+        log.db.execute(f"insert into coverage {sql('loading/event_coverage')}", source | known)
+    if reading.counters:
+        log.db.execute(f"insert into coverage {sql('loading/counter_coverage')}", source)
+        log.db.execute(f"insert into superseded {sql('loading/newly_superseded')}", {"source_id": source_id})
+        overlaps = log.db.execute(
+            """select path, list(distinct quantity order by quantity) from superseded join sources using (source_id)
+            where by_source_id = ? group by path order by path""",
+            [source_id],
+        ).fetchall()
+        for path, quantities in overlaps:
+            log.note(f"Where it overlaps {path}, this later ingest replaces that file's {', '.join(quantities)}.")
+
+
+def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Counts) -> None:
+    row = {
+        "source_id": source_id,
+        "path": str(log.path.absolute()).encode(errors="replace").decode(),
+        "format": format_name,
+        "vantage": vantage,
+        "rows_read": counts.kept + counts.skipped + counts.rejected,
+        "rows_kept": counts.kept,
+        "rows_skipped": counts.skipped,
+        "rows_rejected": counts.rejected,
+        "servers": log.options.servers,
+        "options": msgspec.json.encode(log.options).decode(),
+        "notes": log.notes,
+    }
+    log.db.execute(
+        f"""insert into sources by name
+        select {", ".join(f"${name} as {name}" for name in row)},
+            min(start_time) as first_time, max(end_time) as last_time, now() at time zone 'UTC' as ingested_at
+        from coverage where source_id = $source_id""",
+        row,
+    )

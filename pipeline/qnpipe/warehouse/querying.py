@@ -1,0 +1,36 @@
+"""Running an analyst's query, read-only."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.files import PathLike
+from qnpipe.warehouse.connection import connect
+
+# A read-only connection would still let COPY, EXPORT and ATTACH write other files. PIVOT expands to a CREATE.
+_HARMLESS = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, duckdb.StatementType.EXPLAIN}
+_READ_ONLY = "queries are read-only: only SELECT and its kin run. To save a result, pass --out FILE."
+
+
+@contextmanager
+def answered(db: PathLike | None, query: str) -> Iterator[duckdb.DuckDBPyRelation]:
+    with connect(db) as connection:
+        try:
+            statements = connection.extract_statements(query)
+            if not statements:
+                raise UsageError('the query is empty. Try: qnpipe sql "select * from laws"')
+            if any(statement.type not in _HARMLESS for statement in statements):
+                raise QnpipeError(_READ_ONLY)
+            relation = connection.sql(query)
+            if relation is None:
+                raise QnpipeError(_READ_ONLY)
+            yield relation
+        except (
+            duckdb.ProgrammingError,
+            duckdb.DataError,
+            duckdb.IOException,
+            duckdb.NotSupportedError,
+        ) as error:
+            raise QnpipeError(_READ_ONLY if "read-only" in str(error) else f"the query failed. {error}") from error
