@@ -1,4 +1,6 @@
-"""Giving a start to counters that are stamped only with their end."""
+"""Intervals from counters that are stamped only with their end."""
+
+from collections.abc import Sequence
 
 from qnpipe.readers.log import Log
 from qnpipe.readers.values import shifted
@@ -19,3 +21,23 @@ def stamped_intervals(log: Log, query: str) -> str:
     if silences:
         log.note(f"Long silences, taken as gaps in the log and not as long intervals: {silences:,}.")
     return "select * exclude (after_silence) from intervals"
+
+
+def increments(log: Log, query: str, series: Sequence[str], totals: Sequence[str]) -> str:
+    """Turn running `totals`, stamped with `end_time`, into what each interval added, within each `series`.
+
+    Adds `start_time`. The totals are NULL in a series' first row, and where one fell, which means a reset.
+    """
+    fell = " or ".join(f"{total} < lag({total}) over earlier" for total in totals)
+    added = ", ".join(
+        f"case when not reset then {total} - lag({total}) over earlier end as {total}" for total in totals
+    )
+    log.db.execute(f"""
+        create or replace temp table increments as
+        select coalesce({fell}, false) as reset, lag(end_time) over earlier as start_time, * replace ({added})
+        from ({query})
+        window earlier as (partition by {", ".join(series)} order by end_time)""")
+    [(resets, first)] = log.db.execute("select count(*), min(end_time) from increments where reset").fetchall()
+    if resets:
+        log.note(f"Intervals left out for a counter reset: {resets:,}, the first at {first:%Y-%m-%d %H:%M:%S} UTC.")
+    return "select * exclude (reset) from increments"

@@ -1,0 +1,42 @@
+"""Reading large JSON documents a piece at a time, so that memory stays flat."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import ijson
+
+from qnpipe.readers.log import Log
+
+
+def json_items(log: Log, path: str) -> Iterator[Any]:
+    """Each value at an ijson path such as `data.result.item`, in one document or in several in a row."""
+    with _document(log) as stream:
+        yield from ijson.items(stream, path, use_float=True, multiple_values=True)
+
+
+def json_events(log: Log) -> Iterator[tuple[str, str, Any]]:
+    """ijson's (path, event, value) triples, for where a value's meaning depends on what came before it."""
+    with _document(log) as stream:
+        yield from ijson.parse(stream, use_float=True, multiple_values=True)
+
+
+class _Utf8:
+    def __init__(self, text: io.TextIOWrapper) -> None:
+        self._text = text
+
+    def read(self, size: int) -> bytes:
+        return self._text.read(size).encode(errors="replace")
+
+
+@contextmanager
+def _document(log: Log) -> Iterator[_Utf8]:
+    with log.open_text() as text:
+        try:
+            yield _Utf8(text)
+        except ijson.JSONError as error:
+            cause = str(error).strip().partition("\n")[0]
+            if "premature EOF" not in cause:
+                raise log.error(f"the JSON is malformed ({cause}). Export it again.") from error
+            log.note("The JSON ends early, as it does while still being written. What is whole was read.")
