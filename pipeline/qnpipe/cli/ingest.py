@@ -31,6 +31,10 @@ def ingest(
     start: Annotated[Text, Option(metavar="TIME", help="When a file without dates begins.")] = None,
     interval: Annotated[Text, Option(metavar="DURATION", help="The length of a counter's interval.")] = None,
     date_order: Annotated[Text, Option(metavar="ORDER", help="dmy, mdy or ymd, for dates like 03/04/26.")] = None,
+    cores: Annotated[Text, Option(metavar="LIST", help="Cores to make stations of: 0,1 or 0-3 or all.")] = None,
+    keep_first: Annotated[
+        bool, Option("--keep-first", help="Keep the first report of iostat -y or vmstat -y.")
+    ] = False,
     strict: Annotated[bool, Option("--strict", help="Fail a file that has any unusable row.")] = False,
     db: Db = None,
     as_json: Json = False,

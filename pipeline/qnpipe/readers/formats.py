@@ -3,10 +3,24 @@
 from qnpipe.errors import UsageError, suggest
 from qnpipe.readers import plain
 from qnpipe.readers.log import Log
+from qnpipe.readers.monitors import binary, iostat, perfmon, prometheus, sadf, sar, sysstat_json, vmstat
 from qnpipe.readers.reading import Format, NotALog, Reading
 
 # The first that recognises a file reads it, so the plain tables, which take anything with columns, come last.
 FORMATS: tuple[Format, ...] = (
+    binary.SA,
+    binary.BLG,
+    sysstat_json.SADF,
+    sysstat_json.IOSTAT,
+    sysstat_json.MPSTAT,
+    prometheus.PROMETHEUS,
+    sadf.TABLES,
+    sadf.FIGURE_LINES,
+    sar.MPSTAT,
+    sar.SAR,
+    iostat.IOSTAT,
+    vmstat.VMSTAT,
+    perfmon.PERFMON,
     plain.PARQUET,
     plain.JSON_LINES,
     plain.TSV,

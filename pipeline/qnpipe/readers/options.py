@@ -1,6 +1,7 @@
 """What a user can tell `ingest` about a file. Flags, API keywords and job files share these names."""
 
 import os
+import re
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
 from typing import Annotated, Any, Literal
@@ -24,6 +25,8 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     start: str | float | None = None
     interval: str | float | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    cores: str | int | list[int] | None = None
+    keep_first: bool = False
 
     @property
     def zone(self) -> tzinfo:
@@ -36,6 +39,17 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     @property
     def interval_seconds(self) -> float | None:
         return None if self.interval is None else parse_duration(self.interval, "--interval")
+
+    @property
+    def core_names(self) -> list[str]:
+        """The cores that `--cores` lists; none for `all`."""
+        names: list[str] = []
+        for part in [] if self.cores in (None, "all") else str(self.cores).strip("[]").split(","):
+            match = re.fullmatch(r"\s*([0-9]{1,4})(?:[-:]([0-9]{1,4}))?\s*", part)
+            if not match or int(match[2] or match[1]) < int(match[1]):
+                raise UsageError(f"--cores: '{self.cores}' is not a list of cores. Write it like 0,1 or 0-3 or all.")
+            names += map(str, range(int(match[1]), int(match[2] or match[1]) + 1))
+        return names
 
 
 def make_options(given: Mapping[str, Any]) -> Options:
@@ -55,7 +69,7 @@ def make_options(given: Mapping[str, Any]) -> Options:
     for field, unit in options.unit.items():
         if unit not in UNITS:
             raise UsageError(f"--unit {field}: '{unit}' is not a unit. {suggest(unit, UNITS)}")
-    _ = options.zone, options.start_time
+    _ = options.zone, options.core_names, options.start_time
     if options.interval_seconds == 0:
         raise UsageError("--interval must be longer than 0.")
     return options

@@ -1,0 +1,1 @@
+"""Resource monitors: what CPUs and disks did in each interval."""
