@@ -27,12 +27,22 @@ class Workload(_Table, frozen=True, kw_only=True):
     arrival_scv: float = 1.0
 
 
+class Stage(_Table, frozen=True, kw_only=True):
+    """An exponential stage of a Coxian service, and the probability of going on to the next."""
+
+    time: float
+    proceed: float = 1.0
+
+
 class Station(_Table, frozen=True, kw_only=True):
+    """A resource. Its service is given by one of `demand`, `service_time` and `stages`."""
+
     kind: Literal["queue", "delay"] = "queue"
     servers: float = 1.0
     replicas: int = 1
     demand: PerClass | None = None
     service_time: PerClass | None = None
+    stages: tuple[Stage, ...] | dict[str, tuple[Stage, ...]] | None = None
     visits: PerClass | None = None
     background: float = 0.0
     discipline: Literal["ps", "fcfs", "lcfs-pr"] = "ps"
@@ -41,7 +51,19 @@ class Station(_Table, frozen=True, kw_only=True):
 
 
 class Model(_Table, frozen=True, kw_only=True):
+    """Workloads, the stations that they use, and each class's routing where it is known."""
+
     workloads: dict[str, Workload]
     stations: dict[str, Station]
     routing: dict[str, Routing] = {}
     fit: Evidence | None = None
+
+    def mix(self, workload: str) -> dict[str, float]:
+        """The share of each class among a workload's requests."""
+        shares = self.workloads[workload].mix or {workload: 1.0}
+        total = sum(shares.values())
+        return {name: share / total for name, share in shares.items()}
+
+    def classes(self) -> list[str]:
+        """The classes that requests start in."""
+        return list(dict.fromkeys(name for workload in self.workloads for name in self.mix(workload)))

@@ -6,6 +6,8 @@ import msgspec
 
 from qnpipe.errors import QnpipeError
 from qnpipe.files import PathLike, replacing
+from qnpipe.model.checks import check_model, checked
+from qnpipe.model.faults import Fault, located
 from qnpipe.model.network import Model
 from qnpipe.text import read_text
 
@@ -13,25 +15,34 @@ FORMAT = 1
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model file."""
-    return parse_model(read_text(path), str(path))
+    """Read and check a model file: qnpipe's TOML, or JMT's .jmva."""
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        from qnpipe.model.jmva_file import parse_jmva
+
+        return parse_jmva(text, str(path))
+    return parse_model(text, str(path))
 
 
 def parse_model(text: str, origin: str) -> Model:
     try:
         tables = tomllib.loads(text)
-        version = tables.pop("format", FORMAT)
+    except (ValueError, RecursionError) as error:
+        raise QnpipeError(f"{origin}: this is not valid TOML. {error}. Correct it there.") from None
+    with located(origin, text):
+        version = tables.get("format", FORMAT)
         if version != FORMAT:
-            raise QnpipeError(f"{origin}: format is {version}, and this qnpipe reads {FORMAT}. Upgrade qnpipe.")
-        return msgspec.convert(tables, Model)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
-        raise QnpipeError(f"{origin}: {error}") from error
+            newer = isinstance(version, int) and version > FORMAT
+            fix = "Upgrade qnpipe." if newer else f"Write format = {FORMAT}."
+            raise Fault(("format",), f"is {version!r}, and this qnpipe reads {FORMAT}. {fix}")
+        return checked(tables)
 
 
 def dump_model(model: Model) -> str:
+    """A model as TOML. One that could not be read back is refused."""
     import tomli_w
 
-    return tomli_w.dumps({"format": FORMAT, **msgspec.to_builtins(model)})
+    return tomli_w.dumps({"format": FORMAT, **msgspec.to_builtins(check_model(model))})
 
 
 def save_model(model: Model, path: PathLike) -> None:
