@@ -11,8 +11,10 @@ from qnpipe.errors import UsageError as UsageError
 
 if TYPE_CHECKING:
     from qnpipe.api.ingest import ingest as ingest
+    from qnpipe.api.predict import predict as predict
     from qnpipe.api.query import query as query
     from qnpipe.model import Model as Model
+    from qnpipe.model import Stage as Stage
     from qnpipe.model import Station as Station
     from qnpipe.model import Workload as Workload
     from qnpipe.model import load_model as load_model
@@ -21,9 +23,11 @@ _HOMES = {
     "ingest": "api.ingest",
     "query": "api.query",
     "Model": "model",
+    "Stage": "model",
     "Station": "model",
     "Workload": "model",
     "load_model": "model",
+    "predict": "api.predict",
 }
 __all__ = ["QnpipeError", "UsageError", *_HOMES]
 

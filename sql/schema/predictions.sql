@@ -1,6 +1,24 @@
 -- One row per run, scenario and workload, as in system.parquet.
 create table predictions (
     fit_id integer, -- The fit that was solved; NULL for a model file.
-    run_id varchar not null, -- Shared by the rows of one prediction.
-    scenario integer not null -- The scenario's number within the run.
+    run_id varchar not null, -- Shared by the rows of one prediction. It starts with the UTC time of the run.
+    scenario bigint not null, -- The scenario's number within the run, from 1.
+    workload varchar not null, -- The workload's name.
+    users bigint, -- The number of users; NULL for an open workload.
+    rate double, -- Arrivals per second; NULL for a closed workload.
+    think_time double, -- Seconds between a user's requests; NULL for an open workload.
+    stable boolean not null, -- False if any station is offered as much as it can serve, or more.
+    throughput double, -- Requests completed per second. In overload, what the overloaded stations let through.
+    response_time double, -- Mean seconds per request, without think time; NULL with no steady state.
+    response_time_p50 double, -- The median response time, in seconds.
+    response_time_p95 double, -- The 95th percentile of response time, in seconds.
+    response_time_p99 double, -- The 99th percentile of response time, in seconds.
+    waiting_time double, -- The seconds of response_time that are not service.
+    queue_length double, -- Mean requests in the system, in service or waiting.
+    bottleneck varchar, -- The first of the stations that fill first; NULL if there are only delays.
+    max_throughput double, -- Requests per second at saturation, if this workload alone grows; NULL if unknown.
+    saturation_users double, -- The users at which the asymptotic bounds meet; NULL for an open workload.
+    equivalent_service_time double, -- Service seconds of one M/M/1 queue with this rate and response time.
+    solver varchar not null, -- The method that ran.
+    exact boolean not null -- Whether the means are exact for the model.
 );

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from qnpipe.cli.ingest import ingest
+from qnpipe.cli.predict import predict
 from qnpipe.cli.sql import sql
 from qnpipe.errors import QnpipeError
 from qnpipe.reports.terminal import say, warn
@@ -23,6 +24,7 @@ app = typer.Typer(
 )
 
 app.command()(ingest)
+app.command()(predict)
 app.command()(sql)
 
 

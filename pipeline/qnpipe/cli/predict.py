@@ -1,0 +1,60 @@
+"""`qnpipe predict`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qnpipe.cli.common import Db, Json, show
+
+
+def _lists(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def predict(
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The fit to solve. Default: the latest.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Solve this model file (.toml or .jmva) instead.")
+    ] = None,
+    users: Annotated[list[str] | None, _lists("[WORKLOAD=]LIST", "Numbers of users.")] = None,
+    rate: Annotated[list[str] | None, _lists("[WORKLOAD=]LIST", "Requests per second.")] = None,
+    think: Annotated[list[str] | None, _lists("[WORKLOAD=]DURATION", "Think time, or a list of them.")] = None,
+    servers: Annotated[list[str] | None, _lists("STATION=LIST", "Servers that share one queue.")] = None,
+    replicas: Annotated[list[str] | None, _lists("STATION=LIST", "Copies, each with its own queue.")] = None,
+    speedup: Annotated[list[str] | None, _lists("STATION=LIST", "How many times as fast.")] = None,
+    solver: Annotated[
+        str, typer.Option(metavar="S", help="auto, mva, convolution, linearizer, schweitzer, jackson or qna.")
+    ] = "auto",
+    distributions: Annotated[
+        bool, typer.Option("--distributions", help="Also write each station's probability of n jobs.")
+    ] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")] = Path("reports"),
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """Forecast throughput, response time and utilization at other loads and sizes.
+
+    A LIST is 50, 10,20,50, 1:200 or 10:200:10, and several lists give their product. With no load, a fit
+    is swept from light load to past saturation, and a model file is solved as written.
+    """
+    import qnpipe
+    from qnpipe.reports.prediction_text import print_prediction
+
+    prediction = qnpipe.predict(
+        db=db,
+        name=name,
+        model=model,
+        users=users or None,
+        rate=rate or None,
+        think=think or None,
+        servers=servers or None,
+        replicas=replicas or None,
+        speedup=speedup or None,
+        solver=solver,
+        distributions=distributions,
+        out=out,
+    )
+    show(prediction, as_json, print_prediction)

@@ -1,0 +1,98 @@
+"""What-if changes to a Model. A scenario is a list of them, and a new kind is one line in CHANGES."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from qnpipe.errors import UsageError, suggest
+from qnpipe.model import Model, Stage, Station, Workload
+from qnpipe.model.shapes import LARGEST, MOST_SERVERS, MOST_USERS, out_of_range
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str
+    """A key of CHANGES, which is also the flag's name."""
+    target: str
+    """A station or a workload."""
+    value: float
+
+
+@dataclass(frozen=True)
+class Kind:
+    section: str
+    """Where the Model keeps what this kind changes."""
+    apply: Callable[[Any, float], Station | Workload]
+    above_zero: bool = True
+    whole: bool = False
+    most: float = LARGEST
+
+
+def _users(workload: Workload, users: float) -> Workload:
+    return replace(workload, users=int(users), rate=None, arrival_scv=1.0)
+
+
+def _rate(workload: Workload, rate: float) -> Workload:
+    return replace(workload, rate=rate, users=None, think_time=None)
+
+
+def _think(workload: Workload, seconds: float) -> Workload:
+    if workload.users is None:
+        raise UsageError("is open, and only users think. Give --users too.")
+    return replace(workload, think_time=seconds)
+
+
+def _servers(station: Station, servers: float) -> Station:
+    if station.kind != "queue" or station.speeds:
+        cause = "has measured speeds in place of servers" if station.speeds else f"is a {station.kind}"
+        raise UsageError(f"{cause}. Change it with --speedup or --replicas.")
+    return replace(station, servers=servers)
+
+
+def _speedup(station: Station, factor: float) -> Station:
+    """Faster servers also get through their background work sooner."""
+    fields = ("demand", "service_time", "stages", "background")
+    return replace(station, **{name: _divided(getattr(station, name), factor) for name in fields})
+
+
+def _divided(time: Any, factor: float) -> Any:
+    if isinstance(time, dict):
+        return {name: _divided(item, factor) for name, item in time.items()}
+    if isinstance(time, tuple):
+        return tuple(Stage(time=stage.time / factor, proceed=stage.proceed) for stage in time)
+    return None if time is None else time / factor
+
+
+CHANGES = {
+    "users": Kind("workloads", _users, above_zero=False, whole=True, most=MOST_USERS),
+    "rate": Kind("workloads", _rate, above_zero=False),
+    "think": Kind("workloads", _think, above_zero=False),
+    "servers": Kind("stations", _servers, most=MOST_SERVERS),
+    "replicas": Kind("stations", lambda s, count: replace(s, replicas=int(count)), whole=True, most=MOST_USERS),
+    "speedup": Kind("stations", _speedup),
+}
+
+
+def check_value(kind: str, value: float) -> None:
+    rule = CHANGES[kind]
+    fix = out_of_range(value, rule.above_zero, rule.most)
+    if fix or (rule.whole and value != int(value)):
+        raise UsageError(f"--{kind}: cannot be {value:g}. {fix or 'Give a whole number.'}")
+
+
+def apply_changes(model: Model, changes: Iterable[Change]) -> Model:
+    for change in changes:
+        rule = CHANGES[change.kind]
+        entries, noun = getattr(model, rule.section), rule.section.removesuffix("s")
+        if change.target not in entries:
+            hint = suggest(change.target, entries)
+            raise UsageError(f"--{change.kind}: the model has no {noun} '{change.target}'. {hint}")
+        check_value(change.kind, change.value)
+        try:
+            changed = rule.apply(entries[change.target], float(change.value))
+        except UsageError as error:
+            raise UsageError(f"--{change.kind}: {noun} '{change.target}' {error}") from None
+        model = replace(model, **{rule.section: entries | {change.target: changed}})
+    return model

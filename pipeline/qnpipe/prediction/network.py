@@ -1,0 +1,130 @@
+"""A Model as arrays, which is how the solvers and the reports read it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qnpipe.model import Model
+from qnpipe.model.requests import Request, describe_request
+from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
+from qnpipe.solvers.queues import UNHINDERED, Queue, make_queue, with_open_load
+
+FULL = 1 - 1e-12
+"""A load this near to a capacity has reached it: the difference is rounding."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """Arrays are by workload, class and station in the model's order. Demand covers all of the replicas.
+
+    A class that is in two workloads' mixes is two classes here.
+    """
+
+    model: Model
+    classes: tuple[str, ...]
+    owner: Counts
+    """Each class's workload."""
+    mix: Array
+    """By workload and class."""
+    requests: tuple[Request, ...]
+    class_visits: Array
+    class_demand: Array
+    class_squared: Array
+    """The sum over visits of E[S²]."""
+    closed: Mask
+    think_time: Array
+    arrival_scv: Array
+    queues: tuple[Queue | None, ...]
+    """One replica of each station, with nothing else running on it. None is a delay."""
+    servers: Array
+    replicas: Counts
+    background: Array
+    fcfs: Mask
+
+    @property
+    def workloads(self) -> tuple[str, ...]:
+        return tuple(self.model.workloads)
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(self.model.stations)
+
+    @cached_property
+    def demand(self) -> Array:
+        return self.mix @ self.class_demand
+
+    @cached_property
+    def visits(self) -> Array:
+        return self.mix @ self.class_visits
+
+    @cached_property
+    def class_services(self) -> Array:
+        """The visits that take any service. Only these queue."""
+        return self.class_visits * (self.class_demand > 0)
+
+    @cached_property
+    def service_time(self) -> Array:
+        return ratio(self.demand, self.mix @ self.class_services)
+
+    @cached_property
+    def capacity(self) -> Array:
+        """The work that one replica can sustain, in servers."""
+        return np.array([queue.capacity if queue else np.inf for queue in self.queues])
+
+    @cached_property
+    def delay(self) -> Mask:
+        return np.isinf(self.capacity)
+
+    @cached_property
+    def variable(self) -> Mask:
+        """The FCFS stations whose service is not exponential with one mean, and so outside product form."""
+        if not self.fcfs.any():
+            return self.fcfs
+        served = (self.class_demand > 0) & (self.mix.sum(axis=0) > 0)[:, None]
+        times = ratio(self.class_demand, self.class_visits)
+        longest, shortest = times.max(0, where=served, initial=0), times.min(0, where=served, initial=np.inf)
+        exponential = np.array([request.exponential for request in self.requests]).all(0, where=served)
+        variable: Mask = self.fcfs & (~exponential | (shortest < longest * FULL))
+        return variable
+
+    @cached_property
+    def unloaded(self) -> Array:
+        """What a request meets at each station when there is only background there."""
+        return np.array(
+            [
+                with_open_load(queue, load).meets[:, 0] if queue and load < queue.capacity else UNHINDERED
+                for queue, load in zip(self.queues, self.background.tolist(), strict=True)
+            ]
+        ).T
+
+    def work(self, throughput: Array) -> Array:
+        """The servers that these throughputs keep busy at one replica of each station, with background."""
+        work: Array = throughput @ (self.demand / self.replicas) + self.background
+        return work
+
+
+def compile_model(model: Model) -> Network:
+    mixes = [model.mix(name) for name in model.workloads]
+    classes = tuple(name for mix in mixes for name in mix)
+    owner = np.array([i for i, mix in enumerate(mixes) for _ in mix])
+    requests = tuple(describe_request(model, name) for name in classes)
+    workloads, stations = model.workloads.values(), model.stations.values()
+    return Network(
+        model=model,
+        classes=classes,
+        owner=owner,
+        mix=np.eye(len(mixes))[:, owner] * [share for mix in mixes for share in mix.values()],
+        requests=requests,
+        class_visits=np.array([request.visits for request in requests]),
+        class_demand=np.array([request.demand for request in requests]),
+        class_squared=np.array([request.squared for request in requests]),
+        closed=np.array([workload.users is not None for workload in workloads]),
+        think_time=np.array([workload.think_time or 0.0 for workload in workloads]),
+        arrival_scv=np.array([workload.arrival_scv for workload in workloads]),
+        queues=tuple(make_queue(s.servers, s.speeds) if s.kind == "queue" else None for s in stations),
+        servers=np.array([s.servers if s.kind == "queue" else np.nan for s in stations]),
+        replicas=np.array([s.replicas for s in stations]),
+        background=np.array([s.background for s in stations]),
+        fcfs=np.array([s.kind == "queue" and s.discipline == "fcfs" for s in stations]),
+    )

@@ -1,0 +1,132 @@
+"""`solve`: a Model and its loads in, named arrays out, with no tables and no input or output."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnpipe.errors import QnpipeError, UsageError, suggest
+from qnpipe.model import Model, check_model
+from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.prediction.closed_part import APPROXIMATE, EXACT, solve_closed
+from qnpipe.prediction.network import FULL, Network, compile_model
+from qnpipe.prediction.open_part import solve_open
+from qnpipe.prediction.solution import Solution
+from qnpipe.solvers.arrays import Array, Counts, Mask
+from qnpipe.solvers.queues import SERVICE
+
+OPEN = ("jackson", "qna")
+CLOSED = (*EXACT, *APPROXIMATE)
+MOST_RESULTS = 20_000_000
+"""Loads × classes × stations."""
+
+
+def solve(
+    model: Model,
+    loads: Mapping[str, ArrayLike] | ArrayLike | None = None,
+    *,
+    changes: Iterable[Change] = (),
+    solver: str = "auto",
+) -> Solution:
+    """Solve a model, after any changes, at each of some loads.
+
+    A load is users for a closed workload and a rate for an open one. Give them by workload name, in arrays
+    of one length, or as one array if there is one workload. A workload left out keeps the model's load.
+    """
+    network = compile_model(apply_changes(check_model(model), changes))
+    return solve_network(network, _load_table(network, loads), solver)
+
+
+def _load_table(network: Network, loads: Mapping[str, ArrayLike] | ArrayLike | None) -> Array:
+    names = network.workloads
+    if not isinstance(loads, Mapping):
+        if loads is not None and len(names) > 1:
+            raise UsageError("the model has several workloads, so give their loads by name.")
+        loads = {} if loads is None else {names[0]: loads}
+    for name in loads.keys() - set(names):
+        raise UsageError(f"the model has no workload '{name}'. {suggest(name, names)}")
+    written = {name: item.users or item.rate or 0 for name, item in network.model.workloads.items()}
+    table = np.column_stack(np.broadcast_arrays(*(loads.get(name, written[name]) for name in names)))
+    users = table[:, network.closed]
+    if not (table.size and table.min() >= 0 and table.max() < np.inf) or (users != np.floor(users)).any():
+        raise UsageError("give at least one load. A load is 0 or more, and users are whole numbers.")
+    return table.astype(float)
+
+
+def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solution:
+    """The same for a compiled model, with loads by row and workload."""
+    _check_call(network, len(loads), solver)
+    rates = loads * ~network.closed
+    overloaded = network.work(rates) >= network.capacity * FULL
+    # Users who visit an overloaded station all end up waiting there.
+    starved = overloaded @ (network.demand > 0).T if overloaded.any() else np.zeros(loads.shape, dtype=bool)
+    users = np.where(network.closed & ~starved, loads, 0).astype(np.int64)
+    shared = network.demand[network.closed].any(axis=0) & ~network.delay
+    product_form = not network.variable.any() and bool((network.arrival_scv == 1).all())
+    use_qna = solver == "qna" or not (product_form or solver == "jackson" or network.closed.all())
+    first = CLOSED[0] if solver == "auto" else solver
+    names = [first if network.closed.any() else OPEN[use_qna]]
+    ran = np.zeros(len(loads), dtype=np.int64)
+    # Where speeds vary, how long background holds a server depends on what it meets too.
+    observe = any(station.speeds and station.background for station in network.model.stations.values())
+    meets = np.empty((3, len(loads), loads.shape[1] + observe, len(shared)))
+    for rows, sample in _by_rates(rates, shared.any()):
+        alone = solve_open(network, rates[sample], overloaded[sample], ~shared | overloaded[sample[0]], use_qna)
+        meets[:, rows] = np.concatenate([alone, alone[:, :, :1]], axis=2) if observe else alone
+        if (wanted := shared & ~overloaded[sample[0]]).any():
+            present = np.pad(users[rows], ((0, 0), (0, 1))) if observe else users[rows]
+            for answer in solve_closed(network, rates[sample[0]], present, wanted, solver):
+                whole = len(answer.rows) == len(loads)
+                places = np.arange(len(loads))[rows][answer.rows]
+                _fill(meets, slice(None) if whole else places, wanted, answer.meets)
+                names += [] if answer.solver in names else [answer.solver]
+                ran[places] = names.index(answer.solver)
+    return Solution(
+        network=network,
+        loads=loads,
+        meets=meets[:, :, : loads.shape[1]],
+        background_service=meets[SERVICE, :, -1] if observe else np.ones(len(shared)),
+        overloaded=overloaded,
+        starved=starved,
+        solvers=tuple(names),
+        solver_index=ran,
+        exact=np.array([product_form and name in (*EXACT, OPEN[0]) for name in names])[ran],
+    )
+
+
+def _check_call(network: Network, count: int, solver: str) -> None:
+    kind, choices = ("closed", CLOSED) if network.closed.any() else ("only open", OPEN)
+    if solver not in ("auto", *choices):
+        known = solver in (*OPEN, *CLOSED)
+        cause = f"does not solve a model with {kind} workloads" if known else "is not a solver"
+        raise UsageError(f"--solver: '{solver}' {cause}. {suggest(solver, ['auto', *choices])}")
+    check_size(network.class_demand.size, count)
+
+
+def check_size(per_scenario: int, scenarios: int) -> None:
+    if per_scenario * scenarios > MOST_RESULTS:
+        raise QnpipeError(
+            f"{scenarios:,} scenarios of this model would give more than {MOST_RESULTS:,} rows. "
+            "Ask for fewer, with a longer step such as 100:10000:100."
+        )
+
+
+def _by_rates(rates: Array, apart: np.bool_) -> Iterator[tuple[Counts | slice, Counts]]:
+    """Rows that are solved together, and the rows whose rates stand for them."""
+    if not apart:
+        yield slice(None), np.arange(len(rates))
+    elif (rates == rates[0]).all():
+        yield slice(None), np.arange(1)
+    else:
+        _, group, counts = np.unique(rates, axis=0, return_inverse=True, return_counts=True)
+        for rows in np.split(np.argsort(group.ravel(), kind="stable"), counts.cumsum()[:-1]):
+            yield rows, rows[:1]
+
+
+def _fill(meets: Array, rows: Counts | slice, stations: Mask, values: Array) -> None:
+    if stations.all():
+        meets[:, rows] = values
+    else:
+        part = meets[:, rows]
+        part[..., stations] = values
+        meets[:, rows] = part

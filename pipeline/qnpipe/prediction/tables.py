@@ -1,0 +1,134 @@
+"""The reports' tables. docs/reports.md describes each column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from qnpipe.prediction import states
+from qnpipe.prediction.arrow import Columns, Labels, Whole, to_table
+from qnpipe.prediction.bounds import METHODS, bounds, saturation_users
+from qnpipe.prediction.percentiles import LEVELS, percentiles
+from qnpipe.prediction.scenarios import Batch
+from qnpipe.prediction.solution import Solution
+from qnpipe.solvers.arrays import Array, Counts, ratio
+
+
+def prediction_tables(run_id: str, batches: Sequence[Batch], distributions: bool) -> dict[str, pa.Table]:
+    """Scenarios are numbered from 1, with the load changing fastest."""
+    if distributions:
+        states.check_distribution_rows(sum(states.count_distribution_rows(item.solution) for item in batches))
+    parts: dict[str, list[pa.Table]] = {}
+    for number, batch in enumerate(batches):
+        count = len(batch.solution.loads)
+        scenarios = np.arange(1, count + 1) + number * count
+        for name, (scenario, columns) in _reports(batch, scenarios, distributions).items():
+            keys: Columns = {"run_id": Labels([run_id], 0), "scenario": scenario}
+            parts.setdefault(name, []).append(to_table({**keys, **columns}))
+    return {name: pa.concat_tables(tables) for name, tables in parts.items()}
+
+
+def _reports(batch: Batch, scenarios: Counts, distributions: bool) -> dict[str, tuple[Counts, Columns]]:
+    solution = batch.solution
+    tails = percentiles(solution)
+    workloads = Labels(solution.network.workloads, np.arange(solution.loads.shape[1])[:, None])
+    reports: dict[str, tuple[Counts, Columns]] = {
+        "system": (scenarios[:, None], _system(solution, tails.workloads)),
+        "classes": (scenarios[:, None], _classes(solution, tails.classes)),
+        "stations": (scenarios[:, None], _stations(batch)),
+        "station_classes": (scenarios[:, None, None], _station_classes(solution)),
+        "bounds": (
+            scenarios[:, None, None],
+            {"workload": workloads, "method": Labels(METHODS), **bounds(solution)},
+        ),
+    }
+    if distributions:
+        reports["distributions"] = _distributions(solution, scenarios)
+    return reports
+
+
+def _percentiles(values: Array) -> Columns:
+    return {f"response_time_p{round(level * 100)}": value for level, value in zip(LEVELS, values, strict=True)}
+
+
+def _system(solution: Solution, tails: Array) -> Columns:
+    network, closed = solution.network, solution.network.closed
+    first = np.where(solution.is_bottleneck.any(axis=1), solution.is_bottleneck.argmax(axis=1), -1)
+    return {
+        "workload": Labels(network.workloads),
+        "users": Whole(np.where(closed, solution.loads, np.nan)),
+        "rate": np.where(closed, np.nan, solution.loads),
+        "think_time": np.where(closed, network.think_time, np.nan),
+        "stable": solution.stable[:, None],
+        "throughput": solution.throughput,
+        "response_time": solution.response_time,
+        **_percentiles(tails),
+        "waiting_time": solution.waiting_time,
+        "queue_length": solution.queue_length,
+        "bottleneck": Labels(network.stations, first[:, None]),
+        "max_throughput": solution.max_throughput,
+        "saturation_users": saturation_users(solution),
+        "equivalent_service_time": np.where(closed, np.nan, solution.response_time / (1 + solution.queue_length)),
+        "solver": Labels(solution.solvers, solution.solver_index[:, None]),
+        "exact": solution.exact[:, None],
+    }
+
+
+def _classes(solution: Solution, tails: Array) -> Columns:
+    network = solution.network
+    return {
+        "workload": Labels(network.workloads, network.owner),
+        "class": Labels(network.classes),
+        "throughput": solution.class_throughput,
+        "response_time": solution.class_response_time,
+        **_percentiles(tails),
+    }
+
+
+def _stations(batch: Batch) -> Columns:
+    solution, network = batch.solution, batch.solution.network
+    speedups = {change.target: change.value for change in batch.changes if change.kind == "speedup"}
+    return {
+        "station": Labels(network.stations),
+        "servers": network.servers,
+        "replicas": network.replicas,
+        "speedup": np.array([speedups.get(name, 1.0) for name in network.stations]),
+        "throughput": solution.station_throughput,
+        "utilization": solution.utilization,
+        "queue_length": solution.station_queue_length,
+        "response_time": solution.station_response_time,
+        "waiting_time": solution.station_waiting_time,
+        "number_waiting": solution.station_number_waiting,
+        "wait_probability": solution.station_wait_probability,
+        "is_bottleneck": solution.is_bottleneck,
+    }
+
+
+def _station_classes(solution: Solution) -> Columns:
+    network = solution.network
+    by_class = {
+        "visits": network.class_visits,
+        "service_time": ratio(network.class_demand, network.class_visits, np.nan),
+        "demand": network.class_demand,
+        "throughput": solution.class_throughput[:, :, None] * network.class_visits,
+        "utilization": solution.class_utilization,
+        "queue_length": solution.class_queue_length,
+        "residence_time": solution.class_residence_time,
+    }
+    return {
+        "station": Labels(network.stations, np.arange(len(network.stations))[:, None]),
+        "workload": Labels(network.workloads, network.owner),
+        "class": Labels(network.classes),
+        **{name: values.swapaxes(-1, -2) for name, values in by_class.items()},
+    }
+
+
+def _distributions(solution: Solution, scenarios: Counts) -> tuple[Counts, Columns]:
+    found = sorted(states.station_distributions(solution), key=lambda item: item[:2])
+    lengths = np.array([len(probability) for _, _, probability in found], dtype=np.int64)
+    rows, stations = np.array([item[:2] for item in found], dtype=np.int64).reshape(-1, 2).T
+    return scenarios[rows].repeat(lengths), {
+        "station": Labels(solution.network.stations, stations.repeat(lengths)),
+        "jobs": np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths),
+        "probability": np.concatenate([np.empty(0), *(probability for _, _, probability in found)]),
+    }

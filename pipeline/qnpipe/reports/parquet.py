@@ -1,0 +1,58 @@
+"""Tables to Parquet files, with each column's unit in the metadata."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from qnpipe.errors import QnpipeError
+from qnpipe.files import PathLike, replacing
+
+_UNITS = {
+    "s": r"(think|response|waiting|service|residence|equivalent_service)_time|demand",
+    "1/s": r"rate|throughput|max_throughput",
+    "fraction": r"utilization|probability|wait_probability",
+    "jobs": r"queue_length|number_waiting|jobs",
+    "users": r"users|saturation_users",
+    "servers": r"servers|background",
+    "replicas": r"replicas",
+    "visits per request": r"visits",
+    "ratio": r"speedup",
+}
+_SUFFIX = r"(_p\d+)?(_low|_high|_lower|_upper)?"
+
+
+def write_reports(tables: Mapping[str, pa.Table], folder: PathLike, replaces: Iterable[str] = ()) -> None:
+    """Write NAME.parquet for each table, all or none, and remove the files in `replaces` that have no table."""
+    with ExitStack() as drafts:
+        for name, table in tables.items():
+            draft = drafts.enter_context(replacing(Path(folder, f"{name}.parquet")))
+            with draft.open("wb") as file:
+                pq.write_table(_with_units(table), file)
+        for name in set(replaces) - tables.keys():
+            _remove(Path(folder, f"{name}.parquet"))
+
+
+def _remove(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise QnpipeError(
+            f"{path}: is from an earlier run and cannot be removed ({error.strerror}). Give another --out."
+        ) from error
+
+
+def _with_units(table: pa.Table) -> pa.Table:
+    """Units go on each field for Arrow's readers, and in one JSON entry for DuckDB's parquet_kv_metadata."""
+    units = {
+        name: unit
+        for name in table.column_names
+        for unit, pattern in _UNITS.items()
+        if re.fullmatch(f"({pattern}){_SUFFIX}", name)
+    }
+    fields = [item.with_metadata({"unit": units[item.name]}) if item.name in units else item for item in table.schema]
+    return pa.Table.from_arrays(table.columns, schema=pa.schema(fields, metadata={"units": json.dumps(units)}))

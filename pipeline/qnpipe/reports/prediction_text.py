@@ -1,0 +1,130 @@
+"""A prediction on the terminal: a short table, and then the bottleneck and the highest throughput."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnpipe.errors import listing
+from qnpipe.prediction.bounds import saturation_users
+from qnpipe.prediction.changes import Change
+from qnpipe.prediction.result import Prediction, batches_of
+from qnpipe.prediction.scenarios import Batch
+from qnpipe.prediction.solution import Solution
+from qnpipe.reports.terminal import print_table, say
+from qnpipe.units import show_count, show_duration, show_number, show_percent
+
+MOST_SCENARIOS = 12
+MOST_WHAT_IFS = 6
+MOST_STATIONS = 12
+
+
+def print_prediction(prediction: Prediction) -> None:
+    batches = batches_of(prediction)
+    loads = len(batches[0].solution.loads)
+    shown = _spread(len(batches), MOST_SCENARIOS if loads == 1 else MOST_WHAT_IFS)
+    rows = _spread(loads, max(MOST_SCENARIOS // len(shown), 3))
+    _print_scenarios(prediction, [(number, row) for number in shown for row in rows])
+    if len(shown) * len(rows) < len(batches) * loads:
+        say(f"({len(shown) * len(rows)} of {show_count(len(batches) * loads, 'scenario')} shown)")
+    if len(batches) * loads == 1:
+        say()
+        _print_stations(batches[0].solution)
+    say()
+    for number in shown:
+        say(_verdict(batches[number]))
+    if prediction.out is not None:
+        say(f"Reports are in {prediction.out}.")
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """The first, the last, and round steps between them."""
+    if count <= most:
+        return list(range(count))
+    steps = (size * 10**power for power in range(8) for size in (1, 2, 4, 5))
+    step = next(step for step in steps if -(-count // step) < most)
+    return sorted({0, *range(step - 1, count, step), count - 1})
+
+
+def _setting(change: Change) -> str:
+    return show_duration(change.value) if change.kind == "think" else f"{change.value:g}"
+
+
+def _heading(change: Change) -> str:
+    return f"{change.target} {change.kind}"
+
+
+def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) -> None:
+    batches = batches_of(prediction)
+    network = batches[0].solution.network
+    several = len(network.workloads) > 1
+    load = "users" if network.closed.all() else "load" if network.closed.any() else "rate"
+    settings = [_heading(change) for change in batches[0].changes]
+    headings = [
+        *settings,
+        *["workload"] * several,
+        load,
+        "throughput",
+        "response",
+        "p95",
+        "bottleneck",
+        "busy",
+    ]
+    lines = []
+    for number, row in chosen:
+        solution = batches[number].solution
+        first = (number * len(solution.loads) + row) * len(network.workloads)
+        busy = solution.utilization[row, solution.is_bottleneck[row].argmax()]
+        for item in prediction.tables["system"].slice(first, len(network.workloads)).to_pylist():
+            users = item["users"]
+            lines.append(
+                [
+                    *map(_setting, batches[number].changes),
+                    *[item["workload"]] * several,
+                    f"{item['rate']:,.6g}/s" if users is None else f"{users:,}",
+                    f"{show_number(item['throughput'], 4)}/s",
+                    "unstable" if item["response_time"] is None else show_duration(item["response_time"]),
+                    show_duration(item["response_time_p95"]),
+                    item["bottleneck"] or "-",
+                    show_percent(busy if item["bottleneck"] else None),
+                ]
+            )
+    print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
+
+
+def _print_stations(solution: Solution) -> None:
+    network = solution.network
+    busiest = np.sort(np.argsort(-np.nan_to_num(solution.utilization[0]), kind="stable")[:MOST_STATIONS])
+    rows = [
+        [
+            network.stations[k],
+            f"{network.replicas[k]:,} × " * bool(network.replicas[k] > 1) + show_number(network.servers[k], 4),
+            show_percent(solution.utilization[0, k]),
+            show_number(solution.station_queue_length[0, k]),
+            show_duration(solution.station_response_time[0, k]),
+        ]
+        for k in busiest
+    ]
+    print_table(["station", "servers", "busy", "jobs", "per visit"], rows)
+    if len(busiest) < len(network.stations):
+        say(f"(the busiest {len(busiest)} of {len(network.stations):,} stations)")
+
+
+def _verdict(batch: Batch) -> str:
+    """At the batch's last load, which matters only where there are several workloads."""
+    solution, network = batch.solution, batch.solution.network
+    what_if = ", ".join(f"{_heading(change)} {_setting(change)}" for change in batch.changes)
+    opening = f"With {what_if}. " if what_if else ""
+    names = [network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[-1])]
+    if not names:
+        return f"{opening}No bottleneck: the requests only meet delays, so the highest throughput is not known."
+    limits = []
+    for w, name in enumerate(network.workloads):
+        most, knee = solution.max_throughput[-1, w], saturation_users(solution)[-1, w]
+        limit = f"{show_number(most, 4)}/s" if np.isfinite(most) else "not known"
+        if len(network.workloads) > 1:
+            limits.append(f"{name} {limit}")
+        else:
+            limits.append(f"{limit}, saturating at about {show_count(knee, 'user')}" if knee >= 1.5 else limit)
+    alone = " if it alone grows" if len(limits) > 1 else ""
+    plural = "s" if len(names) > 1 else ""
+    return f"{opening}Bottleneck{plural}: {listing(names)}. Highest throughput{alone}: {listing(limits)}."
