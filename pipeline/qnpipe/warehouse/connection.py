@@ -4,18 +4,23 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import duckdb
 
 from qnpipe.errors import QnpipeError
-from qnpipe.files import PathLike
+from qnpipe.files import PathLike, draft_of
 from qnpipe.warehouse import schema
 from qnpipe.warehouse.limits import apply_limits, current_limits
 from qnpipe.warehouse.schema import Connection
 
 OLD_CLIENTS_CAN_READ: dict[str, str | bool | int | float | list[str]] = {"storage_compatibility_version": "v1.0.0"}
+
+
+_writer: ContextVar[tuple[Path, Connection] | None] = ContextVar("writer", default=None)
+_in_transaction: ContextVar[Connection | None] = ContextVar("transaction", default=None)
 
 
 def warehouse_path(db: PathLike | None) -> Path:
@@ -24,28 +29,35 @@ def warehouse_path(db: PathLike | None) -> Path:
 
 @contextmanager
 def connect(db: PathLike | None, *, write: bool = False, create: bool = False) -> Iterator[Connection]:
-    """Open the warehouse, brought up to this release. DuckDB's complaints come out as QnpipeError."""
-    path = warehouse_path(db)
+    """Open the warehouse, brought up to this release. DuckDB's complaints come out as QnpipeError.
+
+    Within the block of a writing connection, connecting again gives that same connection. So one command can
+    call others under one lock and in one transaction.
+    """
+    path, write = warehouse_path(db), write or create
     with explained(path):
+        if (writer := _writer.get()) and writer[0] == path.absolute():
+            yield writer[1]
+            return
         if create and not path.exists():
             _create(path)
         _check_is_database(path)
-        connection = _open(path, write or create)
-        try:
-            if not schema.is_current(connection, path):
-                connection.close()
-                with closing(_open(path, write=True)) as writer, transaction(writer):
-                    schema.upgrade(writer)
-                connection = _open(path, write or create)
-            with apply_limits(connection):
+        with closing(_open_current(path, write)) as connection, apply_limits(connection):
+            token = _writer.set((path.absolute(), connection) if write else writer)
+            try:
                 yield connection
-        finally:
-            connection.close()
+            finally:
+                _writer.reset(token)
 
 
 @contextmanager
 def transaction(db: Connection) -> Iterator[None]:
+    """All of the block or none of it. Within another transaction, it is part of that one."""
+    if _in_transaction.get() is db:
+        yield
+        return
     db.begin()
+    token = _in_transaction.set(db)
     try:
         yield
         db.commit()
@@ -53,6 +65,8 @@ def transaction(db: Connection) -> Iterator[None]:
         with suppress(duckdb.Error):
             db.rollback()
         raise
+    finally:
+        _in_transaction.reset(token)
 
 
 @contextmanager
@@ -78,15 +92,17 @@ def first_line(error: Exception) -> str:
 def _create(path: Path) -> None:
     """Build the empty warehouse aside, so that no half-made one is ever found."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.absolute().with_name(f".qnpipe-{os.getpid()}.draft")
+    draft = draft_of(path.absolute())
     try:
         with duckdb.connect(draft, config=OLD_CLIENTS_CAN_READ) as db, transaction(db):
             schema.create(db)
-        if not path.exists():
-            draft.replace(path)
+        try:
+            path.hardlink_to(draft)  # Unlike a rename, this leaves one that another process has just made.
+        except OSError:
+            if not path.exists():
+                draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-        Path(f"{draft}.wal").unlink(missing_ok=True)
 
 
 def _check_is_database(path: Path) -> None:
@@ -97,6 +113,23 @@ def _check_is_database(path: Path) -> None:
     with path.open("rb") as file:
         if file.read(12)[8:] != b"DUCK":
             raise QnpipeError(f"{path}: this is not a DuckDB file. Give another file with --db.")
+
+
+def _open_current(path: Path, write: bool) -> Connection:
+    with ExitStack() as unless_current:
+        db = unless_current.enter_context(_open(path, write))
+        if schema.is_current(db, path, write):
+            unless_current.pop_all()
+            return db
+    try:
+        with _open(path, write=True) as db, transaction(db):
+            schema.upgrade(db)
+    except duckdb.Error as error:
+        raise QnpipeError(
+            f"{path}: cannot be brought up to this release ({first_line(error)}). The file was not changed. "
+            "Check that it is writable and that its disk has room."
+        ) from error
+    return _open(path, write)
 
 
 def _open(path: Path, write: bool) -> Connection:

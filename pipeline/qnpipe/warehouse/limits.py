@@ -11,7 +11,8 @@ from pathlib import Path
 
 import duckdb
 
-from qnpipe.errors import UsageError
+from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.files import remove_abandoned
 from qnpipe.units import parse_duration
 
 
@@ -48,10 +49,15 @@ def limited(**settings: object) -> Iterator[None]:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A folder of this process's own, in the spill folder."""
-    spill = current_limits().spill
-    if spill:
-        Path(spill).mkdir(parents=True, exist_ok=True)
-    folder = tempfile.mkdtemp(prefix="qnpipe-", dir=spill)
+    spill = Path(current_limits().spill or tempfile.gettempdir())
+    try:
+        spill.mkdir(parents=True, exist_ok=True)
+        remove_abandoned(spill, "qnpipe-spill-")
+        folder = tempfile.mkdtemp(prefix=f"qnpipe-spill-{os.getpid()}-", dir=spill)
+    except OSError as error:
+        raise QnpipeError(
+            f"{spill}: cannot hold temporary files ({error.strerror}). Point QNPIPE_SPILL at a folder with room."
+        ) from error
     try:
         yield Path(folder).absolute()
     finally:

@@ -15,6 +15,9 @@ Connection = duckdb.DuckDBPyConnection
 SCHEMA_VERSION = 1
 """Raising this needs `sql/migrations/N.sql`, which takes version N − 1 to N."""
 
+ANALYSTS_COPY = "analysts' copy"
+"""Stands for the digest in a copy, which holds the laws as tables."""
+
 _COMMENTED_COLUMN = re.compile(r"^    (\w+)\b.* -- (.+)$", re.MULTILINE)
 
 
@@ -25,7 +28,7 @@ def create(db: Connection) -> None:
     _define_laws(db)
 
 
-def is_current(db: Connection, path: Path) -> bool:
+def is_current(db: Connection, path: Path, write: bool) -> bool:
     """Whether the warehouse needs no upgrade. One that is not ours, or is newer, is refused."""
     try:
         [(version, definitions)] = db.execute("select schema_version, definitions from schema_info").fetchall()
@@ -36,6 +39,10 @@ def is_current(db: Connection, path: Path) -> bool:
             f"{path}: a newer qnpipe wrote this warehouse (schema version {version}; this release reads "
             f"up to {SCHEMA_VERSION}). Upgrade qnpipe. The file was not changed."
         )
+    if definitions == ANALYSTS_COPY:
+        if write:
+            raise QnpipeError(f"{path}: this is the analysts' copy, for queries only. Give the warehouse with --db.")
+        return True
     return bool(version == SCHEMA_VERSION and definitions == _digest())
 
 
