@@ -1,4 +1,4 @@
--- One row per source, window, station and class: counters shared out by their overlap with the window.
+-- One row per feed, window, station and class: counters shared out by their overlap with the window.
 create or replace macro counter_sums(width_us, since, until) as table
 with spread as (
     select *, unnest(slots(start_time, end_time, width_us, since, until)) as slot
@@ -14,11 +14,11 @@ shares as (
     from spread
 )
 
-select source_id, slot, station, class,
+select feed, slot, station, class,
     sum(arrivals * share) as arrivals,
     sum(completions * share) as completions,
     sum(failures * share) as failures,
-    sum(busy_time * share) as busy_time,
+    case when count(busy_time) = count(*) or feed like '%counters' then sum(busy_time * share) end as busy_time,
     sum(queue_length * seconds) as presence_time,
     sum(response_time * response_weight) as stay_time,
     sum(response_weight) filter (where response_time is not null) as timed_completions,
@@ -26,4 +26,4 @@ select source_id, slot, station, class,
     sum(servers * seconds) as server_time,
     sum(seconds) filter (where servers is not null) as servers_known_time
 from shares
-group by source_id, slot, station, class;
+group by feed, slot, station, class;

@@ -7,7 +7,8 @@ with contested as (
         readings.start_time, readings.end_time
     from readings
     join superseded using (source_id, station, class)
-    where superseded.start_time < readings.end_time and superseded.end_time > readings.start_time
+    where feed like '%counters'
+        and superseded.start_time < readings.end_time and superseded.end_time > readings.start_time
 ),
 
 cuts as (
@@ -39,7 +40,7 @@ shares as (
 ),
 
 standing as (
-    select source_id, station, class, piece_start as start_time, piece_end as end_time,
+    select source_id, feed, station, class, piece_start as start_time, piece_end as end_time,
         case when not list_contains(lost, 'arrivals') then arrivals * share end as arrivals,
         case when not list_contains(lost, 'completions') then completions * share end as completions,
         case when not list_contains(lost, 'failures') then failures * share end as failures,
@@ -66,6 +67,7 @@ select
     response_time, -- Mean stay of the interval's completions, seconds.
     queue_length, -- Mean number present, in service or waiting.
     servers, -- Servers at the station.
-    users -- Mean number of users.
+    users, -- Mean number of users.
+    feed -- The source's vantage and kind; it ends in events for sums of reduced events.
 from standing
 where coalesce(arrivals, completions, failures, busy_time, response_time, queue_length, users) is not null;

@@ -4,19 +4,21 @@
 create or replace macro measures(width_us, since, until) as table
 with sums as (
     select case when joined then 'joined' else vantage end || ' events' as feed,
-        sums.* exclude (joined) replace (coalesce(busy_time, 'nan'::double) as busy_time)
+        sums.* exclude (source_id, joined)
     from stay_sums(width_us, since, until) as sums
     join sources using (source_id)
     union all by name
-    select vantage || ' counters' as feed, sums.*
-    from counter_sums(width_us, since, until) as sums
-    join sources using (source_id)
+    select *
+    from counter_sums(width_us, since, until)
 ),
 
 reported as (
     select slot, station, class, feed,
         unnest(['arrivals', 'completions', 'failures', 'busy_time', 'queue_length', 'users', 'response_time', 'servers']) as quantity,
-        unnest([arrivals, completions, failures, busy_time, presence_time, user_time, stay_time, server_time]) as amount,
+        unnest([
+            arrivals, completions, failures, coalesce(busy_time, case when feed like '%events' then 'nan'::double end),
+            presence_time, user_time, stay_time, server_time
+        ]) as amount,
         unnest([null, null, null, null, null, null, timed_completions, servers_known_time]) as base
     from sums
 ),

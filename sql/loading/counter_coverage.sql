@@ -6,7 +6,7 @@ with reported as (
 ),
 
 breaks as (
-    select station, class, quantity, start_time, end_time,
+    select feed, station, class, quantity, start_time, end_time,
         start_time > max(end_time) over (
             partition by station, class, quantity order by start_time, end_time
             rows between unbounded preceding and 1 preceding
@@ -19,7 +19,7 @@ numbered as (
     from breaks
 )
 
-select $source_id as source_id, $vantage || ' counters' as feed, station, class, quantity,
+select $source_id as source_id, feed, station, class, quantity,
     min(start_time) as start_time, max(end_time) as end_time
 from numbered
-group by station, class, quantity, span;
+group by feed, station, class, quantity, span;

@@ -3,5 +3,6 @@ create table contents (
     source_id integer not null, -- The source that holds this content.
     bytes bigint not null, -- Length of the content, uncompressed.
     digest varchar not null, -- XXH3-128 of the content, uncompressed.
-    stamp varchar not null -- Path, size and change times of the file, which spare reading it again.
+    path varchar not null, -- Where the file was seen.
+    stamp varchar not null -- The file's size and change times, which spare reading it again.
 );

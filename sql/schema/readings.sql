@@ -1,6 +1,7 @@
 -- One row per station, class and interval as a file gave it. Query counters, which counts no time twice.
 create table readings (
     source_id integer not null, -- The file that reported the interval.
+    feed varchar not null, -- The source's vantage and kind; it ends in events for sums of reduced events.
     station varchar not null, -- What was measured; system is the whole request.
     class varchar not null, -- The kind of request; all where none was given.
     start_time timestamp not null, -- Start of the interval, UTC.

@@ -11,6 +11,7 @@ create table sources (
     first_time timestamp, -- The earliest instant that the file covers, UTC.
     last_time timestamp, -- The latest instant that the file covers, UTC.
     servers double, -- Servers at each of the file's stations, where given at ingest.
+    digest varchar not null, -- XXH3-128 of the content that was loaded, uncompressed.
     options varchar not null, -- The ingest options, as JSON.
     notes varchar[] not null, -- What the reader had to assume.
     ingested_at timestamp not null -- When the file was last loaded, UTC.

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from qnpipe.cli.forget import forget
 from qnpipe.cli.ingest import ingest
 from qnpipe.cli.predict import predict
 from qnpipe.cli.sql import sql
@@ -26,6 +27,7 @@ app = typer.Typer(
 app.command()(ingest)
 app.command()(predict)
 app.command()(sql)
+app.command()(forget)
 
 
 def _show_version(asked: bool) -> None:

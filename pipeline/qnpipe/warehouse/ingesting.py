@@ -1,20 +1,22 @@
 """Taking in one file: is it new, grown or already here, and what came of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import duckdb
+import msgspec
 
 from qnpipe.errors import QnpipeError
 from qnpipe.readers import formats
 from qnpipe.readers.log import Log
-from qnpipe.readers.options import Options
+from qnpipe.readers.options import Options, make_options
 from qnpipe.readers.scan import Scan, scan
 from qnpipe.warehouse.connection import first_line, transaction
 from qnpipe.warehouse.limits import scratch_folder
-from qnpipe.warehouse.loading import load
+from qnpipe.warehouse.loading import load, stored_path
+from qnpipe.warehouse.repeats import EarlierCopy, settle_repeats
 from qnpipe.warehouse.schema import Connection
 
 Status = Literal["loaded", "grown", "already loaded", "passed over", "failed"]
@@ -38,31 +40,52 @@ class Outcome:
     notes: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
+    rows_added: int = 0
+    """The rows kept, less those that a file which has grown had given before."""
 
 
 def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> Outcome:
-    """Load a file in one transaction, unless its content is here already."""
+    """Load a file in one transaction, unless its content is here already.
+
+    A file that begins with known content has grown. It is read again whole, in place of its earlier rows, which
+    is right for every format: running totals, pairs of rows and a last line that was cut short.
+    """
     stamp = _stamp(path)
-    if seen := db.execute("select source_id from contents where stamp = ?", [stamp]).fetchone():
-        return _already_loaded(db, path, seen[0])
-    known = db.execute("select bytes, digest, source_id from contents order by bytes desc").fetchall()
+    seen = db.execute("select source_id from contents where path = ? and stamp = ?", [stored_path(path), stamp])
+    if found := seen.fetchone():
+        return _already_loaded(db, path, found[0], options)
+    latest = db.execute("select distinct bytes, digest, source_id from contents join sources using (source_id, digest)")
+    known = sorted(latest.fetchall(), reverse=True)
     content = scan(path, [size for size, _, _ in known])
-    size, earlier = next(
-        ((size, source) for size, digest, source in known if content.prefixes.get(size) == digest),
-        (None, None),
-    )
-    if earlier is not None and size == content.size:
-        _remember(db, earlier, content, stamp)
-        return _already_loaded(db, path, earlier)
-    [(source_id,)] = db.execute("select coalesce(?, max(source_id) + 1, 1) from sources", [earlier]).fetchall()
+    same = db.execute("select source_id from contents where digest = ?", [content.digest]).fetchone()
+    if same is None:
+        grown = next((source for size, digest, source in known if content.prefixes.get(size) == digest), None)
+        try:
+            return _load(db, path, options, strict, content, stamp, grown)
+        except EarlierCopy as copy:
+            same = (copy.source_id,)
+    _remember(db, same[0], path, content, stamp)
+    return _already_loaded(db, path, same[0], options)
+
+
+def _load(
+    db: Connection, path: Path, options: Options, strict: bool, content: Scan, stamp: str, earlier: int | None
+) -> Outcome:
+    [(source_id, kept_before)] = db.execute(
+        "select coalesce($1, max(source_id) + 1, 1), max(rows_kept) filter (source_id = $1) from sources", [earlier]
+    ).fetchall()
+    if earlier is not None:
+        options = make_options(_stored_options(db, earlier) | msgspec.to_builtins(options))
     with scratch_folder() as scratch, transaction(db):
         log = Log(path, options, content, db, scratch)
         try:
             load(log, source_id, *formats.read(log), strict)
         except (duckdb.InvalidInputException, duckdb.DataError, duckdb.NotImplementedException) as error:
             raise log.error(f"the file cannot be parsed ({first_line(error)}). Check that it is whole.") from error
-        _remember(db, source_id, content, stamp)
-    return _summary(db, path, source_id, "loaded" if earlier is None else "grown")
+        settle_repeats(log, source_id)
+        _remember(db, source_id, path, content, stamp)
+    outcome = _summary(db, path, source_id, "loaded" if earlier is None else "grown")
+    return replace(outcome, rows_added=outcome.rows_kept - (kept_before or 0))
 
 
 def _stamp(path: Path) -> str:
@@ -70,17 +93,26 @@ def _stamp(path: Path) -> str:
         facts = path.stat()
     except OSError as error:
         raise QnpipeError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    return f"{str(path.absolute())!a} {facts.st_size} {facts.st_mtime_ns} {facts.st_ctime_ns}"
+    return f"{facts.st_size} {facts.st_mtime_ns} {facts.st_ctime_ns}"
 
 
-def _remember(db: Connection, source_id: int, content: Scan, stamp: str) -> None:
-    db.execute("insert into contents values (?, ?, ?, ?)", [source_id, content.size, content.digest, stamp])
+def _stored_options(db: Connection, source_id: int) -> dict[str, Any]:
+    [(text,)] = db.execute("select options from sources where source_id = ?", [source_id]).fetchall()
+    return msgspec.json.decode(text, type=dict[str, Any])
 
 
-def _already_loaded(db: Connection, path: Path, source_id: int) -> Outcome:
+def _remember(db: Connection, source_id: int, path: Path, content: Scan, stamp: str) -> None:
+    row = [source_id, content.size, content.digest, stored_path(path), stamp]
+    db.execute("insert into contents values (?, ?, ?, ?, ?)", row)
+
+
+def _already_loaded(db: Connection, path: Path, source_id: int, options: Options) -> Outcome:
     [(first_path,)] = db.execute("select path from sources where source_id = ?", [source_id]).fetchall()
-    message = None if first_path == str(path.absolute()) else f"same content as {first_path}"
-    return Outcome(str(path), "already loaded", message, source_id)
+    remarks = [] if first_path == stored_path(path) else [f"its rows are in {first_path}"]
+    stored = _stored_options(db, source_id)
+    if any(stored.get(name) != value for name, value in msgspec.json.decode(msgspec.json.encode(options)).items()):
+        remarks.append("it was read with other options; to apply these, `qnpipe forget` it first")
+    return Outcome(str(path), "already loaded", "; ".join(remarks) or None, source_id)
 
 
 def _summary(db: Connection, path: Path, source_id: int, status: Status) -> Outcome:

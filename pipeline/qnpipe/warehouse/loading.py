@@ -1,7 +1,9 @@
 """Loading one file's rows, within the caller's transaction."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 
@@ -38,7 +40,8 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     if reading.counters:
         _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS)
         db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
-        stored += _insert(db, source_id, "readings", "select * from checked_counters", None)
+        checked = f"select *, '{reading.vantage} counters' as feed from checked_counters"
+        stored += _insert(db, source_id, "readings", checked, None)
     counts = _count(db, stored, reading.skipped)
     if counts.rejected:
         rejects = stage(log, _REJECT_COLUMNS, _located_rejects(log, source_id, reading))
@@ -46,6 +49,10 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     _judge(log, source_id, counts, stored, strict)
     _cover(log, source_id, reading)
     _record(log, source_id, format_name, reading.vantage, counts)
+
+
+def stored_path(path: Path) -> str:
+    return os.path.abspath(path).encode(errors="backslashreplace").decode()  # noqa: PTH100
 
 
 def remove_rows(db: Connection, source_id: int) -> None:
@@ -126,13 +133,13 @@ def _judge(log: Log, source_id: int, counts: Counts, stored: int, strict: bool) 
 
 
 def _cover(log: Log, source_id: int, reading: Reading) -> None:
-    source = {"source_id": source_id, "vantage": reading.vantage}
+    source = {"source_id": source_id}
     if reading.stays:
-        known = {"has_servers": log.options.servers is not None}
+        known = {"vantage": reading.vantage, "has_servers": log.options.servers is not None}
         log.db.execute(f"insert into coverage {sql('loading/event_coverage')}", source | known)
     if reading.counters:
         log.db.execute(f"insert into coverage {sql('loading/counter_coverage')}", source)
-        log.db.execute(f"insert into superseded {sql('loading/newly_superseded')}", {"source_id": source_id})
+        log.db.execute(f"insert into superseded {sql('loading/newly_superseded')}", source)
         overlaps = log.db.execute(
             """select path, list(distinct quantity order by quantity) from superseded join sources using (source_id)
             where by_source_id = ? group by path order by path""",
@@ -145,7 +152,7 @@ def _cover(log: Log, source_id: int, reading: Reading) -> None:
 def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Counts) -> None:
     row = {
         "source_id": source_id,
-        "path": str(log.path.absolute()).encode(errors="replace").decode(),
+        "path": stored_path(log.path),
         "format": format_name,
         "vantage": vantage,
         "rows_read": counts.kept + counts.skipped + counts.rejected,
@@ -153,6 +160,7 @@ def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Co
         "rows_skipped": counts.skipped,
         "rows_rejected": counts.rejected,
         "servers": log.options.servers,
+        "digest": log.scan.digest,
         "options": msgspec.json.encode(log.options).decode(),
         "notes": log.notes,
     }
