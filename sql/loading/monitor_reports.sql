@@ -35,7 +35,11 @@ lengths as (
 
 select * exclude (cpus),
     try(end_time - to_microseconds((span * 1e6)::bigint)) as start_time,
-    coalesce(
-        last_value(case when is_boot then cpus end ignore nulls) over (partition by host order by end_time, report), cpus
-    ) as cpus
-from lengths;
+    coalesce(last_value(case when is_boot then cpus end ignore nulls) over so_far, cpus) as own_cpus,
+    -- With no other count, the next restart's is a better guess than one CPU.
+    coalesce(own_cpus, case when $servers::double is null then
+        first_value(case when is_boot then cpus end ignore nulls) over from_here
+    end) as cpus
+from lengths
+window so_far as (partition by host order by end_time, report),
+    from_here as (partition by host order by end_time, report rows between current row and unbounded following);

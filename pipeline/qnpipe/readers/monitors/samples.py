@@ -82,8 +82,8 @@ def read_samples(log: Log, samples: Iterable[Sample], advice: str, month_first: 
     log.db.execute(f"create or replace temp table samples as {stage(log, _COLUMNS, _rows(samples, tally))}")
     if not tally["measured"] and tally["since boot"]:
         raise log.error(
-            f"the only report averages the time since boot, which is no interval. {advice} "
-            "If the tool was told to leave that report out, pass --keep-first."
+            "the only report averages the time since boot, which is no interval "
+            f"(unless iostat or vmstat ran with -y: then pass --keep-first). {advice}"
         )
     if not tally["measured"] and not tally["rejected"]:
         raise NotALog(f"{log.path}: the file holds no CPU or disk figures for an interval. {advice}")
@@ -142,7 +142,7 @@ def _time_reports(log: Log, month_first: str | None) -> None:
         select *, {instants(log, zoned, month_first, as_utc=True)} - to_minutes(zone_minutes) {zoned}""")
     log.db.execute(
         f"create or replace temp table reports as {sql('loading/monitor_reports')}",
-        {"start": _start(log), "interval": log.options.interval_seconds},
+        {"start": _start(log), "interval": log.options.interval_seconds, "servers": log.options.servers},
     )
     _check_times(log)
 
@@ -168,7 +168,8 @@ def _check_times(log: Log) -> None:
             min(line) filter (where step between -3600 and -1500),
             count(*) filter (where is_measured and end_time is not null and start_time is null),
             count(*) filter (where is_measured and start_time is not null),
-            count(*) filter (where step > 0 and step < seconds - 1.5), count(*) filter (where after_silence and is_measured)
+            count(*) filter (where step > 0 and step < seconds - 1.5),
+            count(*) filter (where after_silence and is_measured)
         from reports""").fetchall()
     if set_back:
         raise log.error(
@@ -177,6 +178,8 @@ def _check_times(log: Log) -> None:
         )
     if unknown and not known:
         raise log.error("with only one time in the file, the interval's length is unknown. Pass --interval.")
+    if log.db.execute("from reports where is_measured and own_cpus is null and cpus is not null limit 1").fetchall():
+        log.note("Before the first restart, the number of CPUs is taken to be that after it. --servers N sets it.")
     if shortened:
         log.note(f"Intervals stated as longer than the time since the report before, and cut to that: {shortened:,}.")
     if silences:
