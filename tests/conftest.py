@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from qnpipe.cli import main
+from qnpipe.warehouse import connection
 
 ROOT = Path(__file__).parent.parent
 
@@ -27,6 +29,21 @@ def workdir(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("QNPIPE_DB", raising=False)
     return tmp_path
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_warehouses(tmp_path_factory):
+    """Making an empty warehouse costs as much as a small ingest, so it is made once and copied."""
+    empty = tmp_path_factory.mktemp("empty") / "empty.duckdb"
+    connection._create(empty)
+
+    def copy_empty(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(empty, path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(connection, "_create", copy_empty)
+        yield
 
 
 @pytest.fixture(scope="session")
