@@ -6,8 +6,7 @@ with minutes as materialized (
         max(coalesce(completion_time, arrival_time)) as closes,
         count(arrival_time) as arrivals, count(start_time) as starts, count(completion_time) as completions,
         count(ok) as outcomes, count(request_id) as ids
-    from events
-    where source_id = $source_id
+    from covered_events
     group by station, class, epoch_us(coalesce(arrival_time, completion_time)) // 60000000
 ),
 
@@ -15,8 +14,7 @@ sampled_requests as (
     select distinct min(instant) as instant
     from (
         select coalesce(request_id, rowid::varchar) as request, coalesce(arrival_time, completion_time) as instant
-        from events
-        where source_id = $source_id
+        from covered_events
         limit 100000
     )
     group by request

@@ -9,5 +9,6 @@ create table events (
     start_time timestamp, -- When service began, UTC, where the log tells waiting from service.
     completion_time timestamp, -- When the stay ended, UTC. NULL if a stream logged only its beginning.
     ok boolean, -- False if the request failed.
-    weight double not null -- How many stays the row stands for: 100 at a sampling rate of 1%.
+    weight double not null, -- How many stays the row stands for: 100 at a sampling rate of 1%.
+    critical_time double -- Seconds of a traced visit that the request waited for. NULL means the whole stay.
 );

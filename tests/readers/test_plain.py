@@ -96,7 +96,7 @@ def test_columns_without_a_header_are_mapped_by_position(write):
 def test_a_stream_pairs_by_request_id(write):
     log = "timestamp,event,request_id\n0,arrival,a\n1,arrival,b\n1,start,b\n2,completion,b\n2,start,a\n5,completion,a\n"
     assert qnpipe.ingest(write("log.csv", log)).outcomes[0].rows_kept == 6
-    assert rows("select epoch(columns('_time')) from events order by all") == [(0, 2, 5), (1, 1, 2)]
+    assert rows("select epoch(columns('arrival|start|completion')) from events order by all") == [(0, 2, 5), (1, 1, 2)]
 
 
 def test_a_stream_that_begins_and_ends_mid_request_keeps_its_counts(write):

@@ -42,6 +42,20 @@ COUNTER_COLUMNS = ROW_COLUMNS | {
     "servers": "double",
     "users": "double",
 }
+SPAN_COLUMNS = ROW_COLUMNS | {  # See sql/schema/spans.sql.
+    "trace_id": "varchar",
+    "span_id": "varchar",
+    "parent_id": "varchar",
+    "host": "varchar",
+    "name": "varchar",
+    "kind": "varchar",
+    "shared": "boolean",
+    "follows": "boolean",
+    "start_time": "timestamp",
+    "end_time": "timestamp",
+    "ok": "boolean",
+    "sample_rate": "double",
+}
 
 Records = Callable[[], Iterable[tuple[int, str]]]
 """Goes through a file's rows in order, giving each one's line number and text. Used only to report rejects."""
@@ -55,6 +69,7 @@ class NotALog(QnpipeError):
 class Reading:
     stays: str | None = None
     counters: str | None = None
+    spans: str | None = None
     vantage: Literal["server", "proxy", "client", "trace"] = "server"
     """Who wrote the file. Files of one vantage add up; of several that saw the same work, the laws take one."""
     records: Records | None = None

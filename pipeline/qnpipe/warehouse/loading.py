@@ -8,17 +8,19 @@ from pathlib import Path
 import msgspec
 
 from qnpipe.readers.log import Log
-from qnpipe.readers.reading import COUNTER_COLUMNS, STAY_COLUMNS, NotALog, Reading
+from qnpipe.readers.reading import COUNTER_COLUMNS, SPAN_COLUMNS, STAY_COLUMNS, NotALog, Reading
 from qnpipe.readers.table import stage
 from qnpipe.sql_files import sql
 from qnpipe.units import show_count
 from qnpipe.warehouse.schema import Connection
+from qnpipe.warehouse.spans import derive_events, events_of, mark_traces
 
-SOURCE_TABLES = ("sources", "rejects", "events", "readings", "coverage", "superseded")
+SOURCE_TABLES = ("sources", "rejects", "events", "spans", "readings", "coverage", "superseded")
 """The tables that hold what was read from a source."""
 
 _REJECT_COLUMNS = {"source_id": "integer", "line": "bigint", "reason": "varchar", "text": "varchar"}
 _BOOKKEEPING = "record, problem, skip, rows, text"
+_ODDITY_COLUMNS = "record bigint, problem text, skip bool, text text, rows bigint, results bigint"
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     """Store a reading as the whole of a source, in place of anything that the source held before."""
     db = log.db
     remove_rows(db, source_id)
-    db.execute("create or replace temp table oddities (record bigint, problem text, skip bool, rows bigint, text text)")
+    db.execute(f"create or replace temp table oddities ({_ODDITY_COLUMNS})")
     stored = 0
     if reading.stays:
         _define_found(log, "found_stays", reading.stays, STAY_COLUMNS)
@@ -42,6 +44,9 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
         db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
         checked = f"select *, '{reading.vantage} counters' as feed from checked_counters"
         stored += _insert(db, source_id, "readings", checked, None)
+    if reading.spans:
+        _define_found(log, "found_spans", reading.spans, SPAN_COLUMNS)
+        stored += _insert(db, source_id, "spans", "select * from found_spans", None)
     counts = _count(db, stored, reading.skipped)
     if counts.rejected:
         rejects = stage(log, _REJECT_COLUMNS, _located_rejects(log, source_id, reading))
@@ -56,9 +61,12 @@ def stored_path(path: Path) -> str:
 
 
 def remove_rows(db: Connection, source_id: int) -> None:
+    had_spans = mark_traces(db, source_id)
     for table in SOURCE_TABLES:
         db.execute(f"delete from {table} where source_id = ?", [source_id])
     db.execute("delete from superseded where by_source_id = ?", [source_id])
+    if had_spans:
+        derive_events(db, None)
 
 
 def _define_found(log: Log, name: str, query: str, types: Mapping[str, str]) -> None:
@@ -88,16 +96,17 @@ def _insert(db: Connection, source_id: int, table: str, checked: str, expected: 
         [source_id],
     ).fetchall()
     if stored != expected:
-        db.execute(
-            f"insert into oddities select {_BOOKKEEPING} from ({checked}) "
-            "where problem is not null or skip or rows <> 1"
-        )
+        db.execute(f"""
+            insert into oddities
+            select case when problem is not null then record end, problem, skip,
+                case when problem is not null then text end, sum(rows), count(*)
+            from ({checked}) where problem is not null or skip or rows <> 1 group by all""")
     return int(stored)
 
 
 def _count(db: Connection, stored: int, skipped_by_reader: int) -> Counts:
     [(extra, skipped, rejected)] = db.execute("""
-        select coalesce(sum(rows - 1) filter (where problem is null and not skip), 0),
+        select coalesce(sum(rows - results) filter (where problem is null and not skip), 0),
             coalesce(sum(rows) filter (where skip), 0),
             coalesce(sum(rows) filter (where problem is not null), 0)
         from oddities""").fetchall()
@@ -134,7 +143,13 @@ def _judge(log: Log, source_id: int, counts: Counts, stored: int, strict: bool) 
 
 def _cover(log: Log, source_id: int, reading: Reading) -> None:
     source = {"source_id": source_id}
+    if reading.spans:
+        mark_traces(log.db, source_id)
+        log.notes += derive_events(log.db, source_id)
+        if not log.db.execute("select 1 from coverage where source_id = ? limit 1", [source_id]).fetchall():
+            raise log.error("no span has both a duration and a way up to a root. Check that the export is whole.")
     if reading.stays:
+        log.db.execute(f"create or replace temp view covered_events as {events_of([source_id])}")
         known = {"vantage": reading.vantage, "has_servers": log.options.servers is not None}
         log.db.execute(f"insert into coverage {sql('loading/event_coverage')}", source | known)
     if reading.counters:
@@ -167,7 +182,8 @@ def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Co
     log.db.execute(
         f"""insert into sources by name
         select {", ".join(f"${name} as {name}" for name in row)},
-            min(start_time) as first_time, max(end_time) as last_time, now() at time zone 'UTC' as ingested_at
-        from coverage where source_id = $source_id""",
+            min(start_time) as first_time, greatest(max(start_time), max(end_time)) as last_time,
+            now() at time zone 'UTC' as ingested_at
+        from {"spans" if vantage == "trace" else "coverage"} where source_id = $source_id""",
         row,
     )

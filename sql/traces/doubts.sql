@@ -1,0 +1,11 @@
+-- One row: how often each thing had to be assumed for a batch of traces.
+select
+    count(*) filter (where station = 'system' and sample_rate is null) as unsampled,
+    count(*) filter (where kind = 'stand-in') as rootless,
+    count(*) filter (where station <> 'system' and kind = 'internal') as kindless,
+    (select count(*) from trace_nodes) - (select count(*) from trace_steps) as unreached,
+    (select count(*) from trace_nodes where end_us is null) as untimed,
+    (select count(*) from trace_calls where kind = 'client' and node not in (
+        select caller from trace_calls where caller is not null
+    )) as untraced
+from trace_stays;
