@@ -35,6 +35,9 @@ def ingest(
     keep_first: Annotated[
         bool, Option("--keep-first", help="Keep the first report of iostat -y or vmstat -y.")
     ] = False,
+    log_format: Annotated[Text, Option(metavar="STRING", help="An access log's log_format or LogFormat.")] = None,
+    class_rule: Annotated[Texts, Option(metavar="NAME=PATTERN", help="A class for URLs, like item=/item/*.")] = None,
+    sample_rate: Annotated[Text, Option(metavar="SHARE", help="The share of requests traced, like 0.01.")] = None,
     strict: Annotated[bool, Option("--strict", help="Fail a file that has any unusable row.")] = False,
     db: Db = None,
     as_json: Json = False,

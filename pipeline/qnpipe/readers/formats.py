@@ -5,6 +5,8 @@ from qnpipe.readers import plain
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors import binary, iostat, perfmon, prometheus, sadf, sar, sysstat_json, vmstat
 from qnpipe.readers.reading import Format, NotALog, Reading
+from qnpipe.readers.requests import access, haproxy, jmeter, k6, locust
+from qnpipe.readers.traces import jaeger, otlp, zipkin
 
 # The first that recognises a file reads it, so the plain tables, which take anything with columns, come last.
 FORMATS: tuple[Format, ...] = (
@@ -22,6 +24,16 @@ FORMATS: tuple[Format, ...] = (
     vmstat.VMSTAT,
     perfmon.PERFMON,
     plain.PARQUET,
+    otlp.OTLP,
+    jaeger.JAEGER,
+    zipkin.ZIPKIN,
+    jmeter.JMETER,
+    k6.K6,
+    locust.LOCUST,
+    haproxy.HAPROXY,
+    access.NGINX,
+    access.APACHE,
+    access.ACCESS_JSON,
     plain.JSON_LINES,
     plain.TSV,
     plain.CSV,

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, tzinfo
 from typing import Annotated, Any, Literal
 
@@ -27,6 +28,9 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     cores: str | int | list[int] | None = None
     keep_first: bool = False
+    log_format: str | None = None
+    class_rule: list[str] | dict[str, str] = []
+    sample_rate: str | float | None = None
 
     @property
     def zone(self) -> tzinfo:
@@ -51,6 +55,27 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
             names += map(str, range(int(match[1]), int(match[2] or match[1]) + 1))
         return names
 
+    @property
+    def class_rules(self) -> list[tuple[str, str]]:
+        """Each rule's class and pattern, in order."""
+        if isinstance(self.class_rule, dict):
+            return list(self.class_rule.items())
+        rules = [rule.partition("=") for rule in self.class_rule]
+        for rule in (rule for rule in rules if not all(rule)):
+            raise UsageError(f"--class-rule: '{''.join(rule)}' is not of the form NAME=PATTERN, as in item=/item/*.")
+        return [(name, pattern) for name, _, pattern in rules]
+
+    @property
+    def sample_share(self) -> float | None:
+        if self.sample_rate is None:
+            return None
+        text = str(self.sample_rate).strip()
+        with suppress(ValueError):
+            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+            if 1e-12 <= share <= 1:
+                return share
+        raise UsageError(f"--sample-rate: '{text}' is not a share above 0 and up to 1. Write it like 0.01 or 1%.")
+
 
 def make_options(given: Mapping[str, Any]) -> Options:
     """Options from keywords, all checked before any file is opened. None means not given."""
@@ -69,7 +94,7 @@ def make_options(given: Mapping[str, Any]) -> Options:
     for field, unit in options.unit.items():
         if unit not in UNITS:
             raise UsageError(f"--unit {field}: '{unit}' is not a unit. {suggest(unit, UNITS)}")
-    _ = options.zone, options.core_names, options.start_time
+    _ = options.zone, options.core_names, options.start_time, options.class_rules, options.sample_share
     if options.interval_seconds == 0:
         raise UsageError("--interval must be longer than 0.")
     return options

@@ -1,0 +1,1 @@
+"""Logs of requests, from load generators, proxies and web servers."""

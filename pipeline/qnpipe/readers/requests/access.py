@@ -1,0 +1,132 @@
+"""nginx and Apache access logs, as lines in a format that the user gives or as JSON lines."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from qnpipe.errors import QnpipeError
+from qnpipe.readers.json_lines import head_objects
+from qnpipe.readers.log import Log
+from qnpipe.readers.reading import Format, Reading
+from qnpipe.readers.requests.access_fields import MAPPED, choose_fields, find_names, read_requests
+from qnpipe.readers.requests.log_format import COMMON_TIME, LogFormat, parse_log_format
+from qnpipe.readers.table import describe, line_query
+from qnpipe.readers.values import split_header
+
+_COMMON_LINE = rf'^[^{{"]*\[{COMMON_TIME}\][^"]*"'
+_PLAIN_KEYS = {"arrival", "arrival_time", "completion", "completion_time", "station", "class", "service_time"}
+_NGINX_KEYS = {"msec", "time_local", "time_iso8601", "request_time", "request_uri", "upstream_response_time"}
+_SERVER_KEYS = _NGINX_KEYS | {"remote_addr", "remote_ip", "user_agent", "http_user_agent", "referer", "bytes_sent"}
+
+
+def _head_lines(log: Log) -> list[str]:
+    return [line[:4000] for line in log.head.split("\n", 50)[:50] if line.strip()]
+
+
+def _fits(log: Log, layout: LogFormat) -> bool:
+    """Asked of DuckDB, whose matching takes linear time whatever the format."""
+    query = "select bool_or(regexp_matches(line, ?)) from unnest(?::varchar[]) as head(line)"
+    return log.db.execute(query, [layout.regex(), _head_lines(log)]).fetchall() == [(True,)]
+
+
+def _keys(log: Log) -> list[str]:
+    return list(dict.fromkeys(key for record in head_objects(log) for key in record))
+
+
+def _writer(log: Log) -> str | None:
+    """The name of the file's format, if it is an access log."""
+    layout = parse_log_format(log.options.log_format) if log.options.log_format else None
+    if layout and _fits(log, layout):
+        return layout.server
+    if keys := _keys(log):
+        names, found = {split_header(key)[0] for key in keys}, find_names(keys)
+        is_plain = names & _PLAIN_KEYS or log.options.map.keys() - MAPPED.keys()
+        has_url = found.keys() & {"url", "request"} or len(names & _NGINX_KEYS) > 1
+        is_http = names & _SERVER_KEYS or _has_request_lines(log)
+        return None if is_plain or not (has_url and is_http) else "nginx" if names & _NGINX_KEYS else "access-json"
+    lines = _head_lines(log)
+    shape = rf"{_COMMON_LINE}|[A-Z]{{3}} /\S* HTTP/\d" if layout else _COMMON_LINE
+    if 2 * sum(bool(re.search(shape, line)) for line in lines) >= len(lines):
+        return layout.server if layout else "nginx"
+    return None
+
+
+def _has_request_lines(log: Log) -> bool:
+    return bool(re.search(rf'"\[?{COMMON_TIME}|"[A-Z]+ /\S* HTTP/\d', log.head[:4000]))
+
+
+def _read(log: Log) -> Reading:
+    layout = parse_log_format(log.options.log_format) if log.options.log_format else None
+    if layout and _fits(log, layout):
+        return _read_lines(log, layout)
+    if _keys(log):
+        return _read_json(log)
+    if layout:
+        raise log.error(
+            f"the lines do not fit --log-format. The first is: {_head_lines(log)[0][:300]}\n"
+            "Give the whole format string that the server used for this file, in single quotes.",
+            1,
+        )
+    raise _needs_format(log)
+
+
+def _needs_format(log: Log) -> QnpipeError:
+    line = _head_lines(log)[0].rstrip()
+    tail = re.sub(rf'{_COMMON_LINE}.*?" \d+ [-\d]+|"[^"]*[^\d."][^"]*"', "", line)
+    if numbers := re.findall(r"(?<![\w.:])\d+(?:\.\d+)?(?![\w.:])", tail):
+        return log.error(
+            f"this is an access log, but its lines do not say what each field is: {numbers[-1]} may be a duration in "
+            "µs, ms or s. Pass the server's log_format or LogFormat string as --log-format, such as "
+            "--log-format 'combined $request_time' (nginx) or --log-format 'combined %D' (Apache).",
+            1,
+        )
+    return log.error(
+        "this access log has no durations, so it cannot tell how long requests took. Add $request_time (nginx) or "
+        "%D (Apache) to the server's format, and pass that string as --log-format.",
+        1,
+    )
+
+
+def _read_lines(log: Log, layout: LogFormat) -> Reading:
+    names = [field.name for field in layout.fields]
+    positions = choose_fields(log, names)
+    captured = sorted(set(positions.values()))
+    cells = f"regexp_extract(line, {log.bind(layout.regex(captured))}, {[f'c{i}' for i in captured]})"
+    query = f"""
+        select record, cells.*, cells.c{positions["time"]} = '' and trim(line) = '' as skip,
+            case when cells.c{positions["time"]} = '' then 'the line does not fit --log-format; it may be cut short' end
+                as problem
+        from (select *, {cells} as cells from ({line_query(log)}))"""
+    return _requests(log, query, names, positions)
+
+
+def _read_json(log: Log) -> Reading:
+    keys = _keys(log)
+    positions = choose_fields(log, keys)
+    captured = sorted(set(positions.values()))
+    pointers = ["/" + keys[i].replace("~", "~0").replace("/", "~1") for i in captured]
+    cells = ", ".join(f"cells[{place}] as c{i}" for place, i in enumerate(captured, 1))
+    if any(re.match(_COMMON_LINE, line) for line in _head_lines(log)):
+        log.note("The file mixes JSON lines with lines of text, as two access_log settings do. Those are skipped.")
+    query = f"""
+        select record, {cells},
+            case when cells is null then trim(line) = '' or regexp_matches(line, '{_COMMON_LINE}') else false end
+                as skip,
+            case when cells is null then 'the line is not valid JSON; it may be cut short, or need escape=json' end
+                as problem
+        from (select *, try(json_extract_string(line, {log.bind(pointers)})) as cells from ({line_query(log)}))"""
+    return _requests(log, query, keys, positions)
+
+
+def _requests(log: Log, query: str, names: Sequence[str], positions: Mapping[str, int]) -> Reading:
+    captured = sorted(set(positions.values()))
+    table = describe(log, query, [names[i] for i in captured], rows=log.scan.lines if log.scan.is_regular else None)
+    columns = {field: table.columns[captured.index(position)] for field, position in positions.items()}
+    if any(time.startswith("[") for time in columns["time"].sample[:1]):
+        columns["time"] = replace(columns["time"], sql=f"trim({columns['time'].sql}, '[]')")
+    return read_requests(log, table, columns)
+
+
+NGINX = Format("nginx", lambda log: _writer(log) == "nginx", _read)
+APACHE = Format("apache", lambda log: _writer(log) == "apache", _read)
+ACCESS_JSON = Format("access-json", lambda log: _writer(log) == "access-json", _read)

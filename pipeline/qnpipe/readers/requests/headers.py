@@ -1,0 +1,37 @@
+"""Finding a load generator's columns in its CSV."""
+
+import csv
+
+from qnpipe.readers.delimited import Layout, delimited_table
+from qnpipe.readers.log import Log
+from qnpipe.readers.table import Column, Table
+
+_DELIMITERS = ",\t;|"
+
+
+def has_header(log: Log, *names: str) -> bool:
+    """Whether the file is a table with these headers, given in lower case with only their letters."""
+    return _layout(log, names) is not None
+
+
+def headed_table(log: Log, *names: str) -> tuple[Table, dict[str, Column]]:
+    """The table under these headers, and its columns by their headers' letters."""
+    layout = _layout(log, names)
+    if layout is None:
+        raise log.error(f"the header lacks one of the columns {', '.join(names)}. Check --format.", 1)
+    table = delimited_table(log, layout)
+    return table, {_letters(column.name): column for column in reversed(table.columns)}
+
+
+def _letters(header: str) -> str:
+    return "".join(filter(str.isalnum, header.lower()))
+
+
+def _layout(log: Log, names: tuple[str, ...]) -> Layout | None:
+    for number, line in enumerate(log.head[:8000].split("\n")[:20], 1):
+        if names[0] in _letters(line):
+            delimiter = max(_DELIMITERS, key=line.count)
+            [cells] = csv.reader([line.strip().rstrip(delimiter)], delimiter=delimiter, skipinitialspace=True)
+            if set(names) <= set(map(_letters, cells)):
+                return Layout(delimiter, len(cells), tuple(cell.strip() for cell in cells), number + 1)
+    return None

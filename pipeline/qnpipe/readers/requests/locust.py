@@ -1,0 +1,46 @@
+"""Locust's `*_stats_history.csv`: running totals, once a second, for all requests or for each name."""
+
+from qnpipe.readers import values
+from qnpipe.readers.instants import instant
+from qnpipe.readers.intervals import increments
+from qnpipe.readers.log import Log
+from qnpipe.readers.reading import Format, NotALog, Reading
+from qnpipe.readers.requests.classes import classified
+from qnpipe.readers.requests.headers import has_header, headed_table
+from qnpipe.sql_files import sql
+
+_HISTORY = ("timestamp", "usercount", "type", "name", "totalrequestcount", "totalaverageresponsetime")
+_SUMMARY = ("type", "name", "requestcount", "averageresponsetime")
+
+
+def _read(log: Log) -> Reading:
+    if has_header(log, *_SUMMARY):
+        raise NotALog(
+            f"{log.path}: these are Locust's totals for a whole run, which have no times. "
+            "Ingest the _stats_history.csv that it wrote beside them."
+        )
+    table, columns = headed_table(log, *_HISTORY)
+    fields = {
+        "end_time": instant(log, columns["timestamp"], "timestamp"),
+        "users": values.number(log, columns["usercount"], "users"),
+        "method": values.text(log, columns["type"], "type"),
+        "name": values.text(log, columns["name"], "name"),
+        "completions": values.number(log, columns["totalrequestcount"], "completions"),
+        "mean": values.duration(log, columns["totalaverageresponsetime"], "response_time", "ms"),
+    }
+    failures = columns.get("totalfailurecount")
+    if failures:
+        fields["failures"] = values.number(log, failures, "failures")
+    log.db.execute(f"""
+        create or replace temp table snapshots as
+        select *, {"" if failures else "null::double as failures,"} method is null and name = 'Aggregated' as is_total
+        from ({values.select_values(table, fields, ("end_time", "name", "completions"))})""")
+    added = increments(log, sql("requests/locust_totals"), ("method", "name"), ("completions", "failures"))
+    labelled = f"select *, case when not is_total then concat_ws(' ', method, name) end as label from ({added})"
+    log.db.execute(f"create or replace temp view locust_steps as {classified(log, labelled, 'completions')}")
+    if log.db.execute("select bool_and(is_total) from snapshots").fetchall() == [(True,)]:
+        log.note("The history has only totals, so there is one class. Run Locust with --csv-full-history for more.")
+    return Reading(counters=sql("requests/locust_intervals"), vantage="client", records=table.records)
+
+
+LOCUST = Format("locust", lambda log: has_header(log, *_HISTORY) or has_header(log, *_SUMMARY), _read)

@@ -1,0 +1,1 @@
+"""Distributed traces. Readers give spans, from which the warehouse derives requests and visits."""
