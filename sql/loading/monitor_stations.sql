@@ -40,7 +40,7 @@ counted as (
             else coalesce(cpus, $servers::double, nullif(listed, 0))
         end as online,
         total is null or (chosen > 0 and online <= listed) as from_cores,
-        case when from_cores then is_core and name = first_pooled else is_total end as carries_rest
+        case when from_cores then is_core and name is not distinct from first_pooled else is_total end as carries_rest
     from tallied
     left join hosts on hosts.host is not distinct from tallied.host
 )
