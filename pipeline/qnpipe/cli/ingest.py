@@ -26,7 +26,9 @@ def ingest(
     class_: Annotated[Text, Option("--class", metavar="NAME", help="The class, where the file names none.")] = None,
     servers: Annotated[float | None, Option(metavar="N", help="Servers or CPUs, where the file gives none.")] = None,
     map: Annotated[Texts, Option(metavar="FIELD=COLUMN", help="A field's header, or its position from 1.")] = None,
-    unit: Annotated[Texts, Option(metavar="FIELD=UNIT", help="ns, us, ms, s, min, h, percent or fraction.")] = None,
+    unit: Annotated[
+        Texts, Option(metavar="FIELD=UNIT", help="ns, us, ms, s, min, h, d, excel, percent, fraction.")
+    ] = None,
     tz: Annotated[Text, Option(metavar="ZONE", help="The zone of times that name none. Default: UTC.")] = None,
     start: Annotated[Text, Option(metavar="TIME", help="When a file without dates begins.")] = None,
     interval: Annotated[Text, Option(metavar="DURATION", help="The length of a counter's interval.")] = None,
@@ -38,6 +40,9 @@ def ingest(
     log_format: Annotated[Text, Option(metavar="STRING", help="An access log's log_format or LogFormat.")] = None,
     class_rule: Annotated[Texts, Option(metavar="NAME=PATTERN", help="A class for URLs, like item=/item/*.")] = None,
     sample_rate: Annotated[Text, Option(metavar="SHARE", help="The share of requests traced, like 0.01.")] = None,
+    decimal: Annotated[Text, Option(metavar="MARK", help="point or comma, for numbers like 1,234.")] = None,
+    encoding: Annotated[Text, Option(metavar="NAME", help="The code page of text that is not Unicode.")] = None,
+    sheet: Annotated[Text, Option(metavar="NAME", help="The sheet of a workbook that has several logs.")] = None,
     strict: Annotated[bool, Option("--strict", help="Fail a file that has any unusable row.")] = False,
     db: Db = None,
     as_json: Json = False,

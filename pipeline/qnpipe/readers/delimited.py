@@ -1,97 +1,96 @@
-"""CSV and its kin as a Table. DuckDB's sniffer drops rows silently, so the layout is found here and stated."""
+"""CSV and its kin as a Table. DuckDB's sniffer drops rows silently, so the layout is found first and stated."""
 
 import csv
-import io
 import re
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 
+from qnpipe.readers.layout import Layout, find_layout
+from qnpipe.readers.limits import LONGEST_LINE
 from qnpipe.readers.log import Log
-from qnpipe.readers.table import LONGEST_LINE, Table, describe
+from qnpipe.readers.quoting import Row, split_rows, survey_quotes
+from qnpipe.readers.table import Table, describe
 
-_DELIMITERS = "\t;,|"
-_VALUE = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*%?|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b.*")
+__all__ = ["Layout", "delimited_table", "find_layout"]
 
-csv.field_size_limit(LONGEST_LINE)
-
-
-@dataclass(frozen=True)
-class Layout:
-    delimiter: str
-    width: int
-    header: tuple[str, ...] | None
-    first_line: int
-    """The line on which the data begin, from 1."""
-
-
-def find_layout(log: Log, delimiter: str | None = None) -> Layout | None:
-    """The delimiter that gives the most rows one width, and the header if the first such row is all words."""
-    best = (0, "", 0)
-    for candidate in delimiter or _DELIMITERS:
-        widths = Counter(len(cells) for _, cells in _head_rows(log, candidate) if len(cells) > 1)
-        for width, rows in widths.most_common(1):
-            if rows > best[0]:
-                best = (rows, candidate, width)
-    _, delimiter, width = best
-    previous = 0
-    for line, cells in _head_rows(log, delimiter) if width else ():
-        if len(cells) > 1 and any(cells):
-            if any(_VALUE.fullmatch(cell.strip()) for cell in cells):
-                return Layout(delimiter, width, None, previous + 1)
-            return Layout(delimiter, len(cells), tuple(cell.strip() for cell in cells), line + 1)
-        previous = line
-    return None
+_UNCLOSED = "\x01"
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean|合计|合計|итого", re.I)
 
 
 def delimited_table(log: Log, layout: Layout) -> Table:
     """Every row comes through as text, too short and too long ones with their problem."""
     cells = [f"c{i}" for i in range(1, layout.width + 1)]
-    blank = " and ".join(f"coalesce(trim({cell}), '') = ''" for cell in cells)
-    repeated = " and ".join(
-        f"{cell} = {log.bind(name)}" for cell, name in zip(cells, layout.header or (), strict=False)
-    )
+    quotes = survey_quotes(log, layout.delimiter)
+    if quotes.are_simple and layout.delimiter != " ":
+        source = f"{log.text_file}, skip = {layout.first_line - 1}, delim = {log.bind(layout.delimiter)}"
+        rows = log.scan.lines - layout.first_line + 1 if log.scan.is_regular else None
+    else:
+        source, rows = _rewritten(log, layout)
+    least = layout.least_width or layout.width
+    unclosed = f"when c1 = chr({ord(_UNCLOSED)}) then 'a quote is opened and never closed. Close it, or remove it'"
     # Padding gives NULL and an empty cell gives '', because no cell holds the NULL string.
     query = f"""
         select row_number() over () as record,
             case
-                when {cells[-1]} is null then 'the row has fewer than {layout.width} fields; it may be cut short'
-                when surplus <> '' then 'the row has more than {layout.width} fields. Quote any delimiter'
+                {"" if quotes.are_simple else unclosed}
+                when c{least} is null then 'the row has fewer than {least} fields; it may be cut short'
+                when surplus <> '' and trim(surplus) <> '' then
+                    'the row has more than {layout.width} fields. Quote any delimiter'
             end as problem,
-            case when c1 <= '!' then {blank} else coalesce({repeated or "false"}, false) end as skip,
+            {_is_no_data(log, layout, cells)} as skip,
             {", ".join(cells)}
         from read_csv(
-            {log.text_file}, auto_detect = false, header = false, skip = {layout.first_line - 1},
+            {source}, auto_detect = false, header = false,
             columns = {log.bind(dict.fromkeys([*cells, "surplus"], "varchar"))},
-            delim = {log.bind(layout.delimiter)}, quote = '"', escape = '"', nullstr = chr(0),
-            null_padding = true, strict_mode = false, parallel = {not log.scan.has_quotes},
+            quote = '"', escape = '"', nullstr = chr(0), null_padding = true, strict_mode = false,
             max_line_size = {LONGEST_LINE}
         )"""
-    rows = log.scan.lines - layout.first_line + 1 if log.scan.is_regular else None
-    return describe(log, query, layout.header or [""] * layout.width, lambda: _records(log, layout), rows)
+    localised = layout.delimiter == ";" or (quotes.hide_commas if layout.delimiter == "," else log.scan.has_commas)
+
+    def records() -> Iterator[tuple[int, str]]:
+        return ((row.line, row.text) for row in _rows(log, layout))
+
+    return describe(
+        log, query, layout.header or [""] * layout.width, records, rows, layout.delimiter if localised else ""
+    )
 
 
-def _head_rows(log: Log, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(log.head), delimiter=delimiter)
-    for cells in islice(reader, 200):
-        yield reader.line_num, cells
+def _rows(log: Log, layout: Layout) -> Iterator[Row]:
+    return split_rows(islice(log.lines(), layout.first_line - 1, None), layout.delimiter, layout.width)
 
 
-def _records(log: Log, layout: Layout) -> Iterator[tuple[int, str]]:
-    """The rows as DuckDB counts them: empty lines are not rows, and a quoted value may span lines."""
-    lines = islice(log.lines(), layout.first_line - 1, None)
-    for number, text in lines:
-        if '"' in text:
-            parts = [text]
-            next(csv.reader(_keeping(parts, lines), delimiter=layout.delimiter))
-            yield number, "\n".join(parts)
-        elif text:
-            yield number, text
+def _rewritten(log: Log, layout: Layout) -> tuple[str, int]:
+    """The `read_csv` arguments for a copy of the rows with standard quotes, and how many rows there are."""
+    path, rows, is_one_line_each = log.scratch_file(), 0, True
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for row in _rows(log, layout):
+            writer.writerow([_UNCLOSED] if row.cells is None else row.cells or [" "])
+            rows, is_one_line_each = rows + 1, is_one_line_each and "\n" not in row.text
+    return f"{log.bind(str(path))}, hive_partitioning = false, delim = ',', parallel = {is_one_line_each}", rows
 
 
-def _keeping(parts: list[str], lines: Iterator[tuple[int, str]]) -> Iterator[str]:
-    yield parts[0] + "\n"
-    for _, text in lines:
-        parts.append(text)
-        yield text + "\n"
+def _is_no_data(log: Log, layout: Layout, cells: list[str]) -> str:
+    """SQL that is true of an empty row, a comment, the header again, and a row of totals at the end."""
+    is_short = f"coalesce({cells[-1]}, '') = ''"
+    cases = [f"when c1 < '$' then trim(concat({', '.join(cells)})) = '' or (starts_with(c1, '#') and {is_short})"]
+    if layout.header:
+        named = [(cell, name) for cell, name in zip(cells, layout.header, strict=True) if name][:2]
+        first, name = named[0][0], log.bind(named[0][1])
+        same = " and ".join(f"trim({cell}, ' ' || chr(65279)) = {log.bind(name)}" for cell, name in named)
+        cases.insert(0, f"when {first} >= left({name}, 1) and contains({first}, {name}) and {same} then true")
+    for label in _closing_labels(log, layout):
+        cases.append(f"when c1 = {log.bind(label)} then true")
+        log.note(f"The last row, '{label}', is not data and was skipped.")
+    return f"case {' '.join(cases)} else false end"
+
+
+def _closing_labels(log: Log, layout: Layout) -> list[str]:
+    """First cells like `Total` in the last lines, unless rows higher up have them too."""
+    labels = [line.split(layout.delimiter)[0].strip('"') for line in log.tail.rstrip().split("\n")[-3:]]
+    earlier = [line.split(layout.delimiter)[0].strip('"') for line in log.head.rstrip().split("\n")[:-3]]
+    return [
+        label
+        for label in labels
+        if (_TOTAL.fullmatch(label.strip()) and labels.count(label) == 1 and label not in earlier) or label == "```"
+    ]

@@ -1,129 +1,248 @@
 """Which column of a plain table is which field, and so which shape the table has."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
 from qnpipe.errors import UsageError, listing, suggest
-from qnpipe.readers.instants import instant
+from qnpipe.readers.headers import ACTIVITY, CASE, FIELDS, HOST, SHAPES, TIMESTAMP, split_header
+from qnpipe.readers.instants import instant, is_clock
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import NotALog
+from qnpipe.readers.streams import is_step
 from qnpipe.readers.table import SAMPLE_ROWS, Column, Table
-from qnpipe.readers.values import split_header
+from qnpipe.readers.values import FAILURE, SUCCESS
 
-_TIMESTAMP = "timestamp time ts datetime date_time time_stamp event_time t date"
-_START = "start start_time start_timestamp started started_at begin begin_time"
-_END = "end end_time end_timestamp ended ended_at"
-_DURATION = "duration response_time latency elapsed elapsed_time request_time sojourn_time"
-_PLACE = {
-    "station": "station service resource node queue device component tier server host",
-    "class": "class request_class request_type job_class endpoint operation transaction label activity",
-}
-_REQUEST = _PLACE | {
-    "request_id": "request_id req_id requestid request trace_id job_id job case_id case id",
-    "user": "user user_id userid session_id session client_id",
-    "ok": "ok success successful",
-    "weight": "weight",
-}
+Fields = dict[str, Column]
 
-# Each field's headers, best first. A column goes to the first field that claims it.
-SHAPES: dict[str, dict[str, str]] = {
-    "stream": {"timestamp": _TIMESTAMP, "event": "event event_type type action kind"} | _REQUEST,
-    "stays": {
-        "arrival": f"arrival arrival_time arrived arrived_at arrive received enqueued {_START}",
-        "completion": "completion completion_time completed completed_at complete complete_timestamp "
-        f"departure departure_time finish finish_time finished finished_at {_END}",
-        "duration": _DURATION,
-        "start": f"service_start service_start_time {_START}",
-        "service_time": "service_time processing_time",
-    }
-    | _REQUEST,
-    "counters": {
-        "start": f"{_START} interval_start window_start from",
-        "end": f"{_END} interval_end window_end to",
-        "timestamp": _TIMESTAMP,
-        "arrivals": "arrivals",
-        "completions": "completions departures requests request_count count",
-        "throughput": "throughput tps rps qps requests_per_second requests_per_sec requests_per_s req_per_s",
-        "busy_time": "busy_time busy cpu_time",
-        "utilization": "utilization utilisation util cpu_utilization cpu_utilisation cpu_util cpu_usage cpu",
-        "response_time": f"response_time mean_response_time avg_response_time {_DURATION}",
-        "queue_length": "queue_length queue_len",
-        "users": "users user_count concurrency",
-        "servers": "servers cpus cores",
-    }
-    | _PLACE,
-}
-_FIELDS = {field for fields in SHAPES.values() for field in fields}
+INSTANTS = ("arrival", "start", "completion", "end", "timestamp")
 _COUNTS = {"arrivals", "completions", "throughput", "busy_time", "utilization", "queue_length", "users"}
 _EDGES = {"arrival", "completion", "duration"}
+_SHARES = ("percent", "fraction")
+_CORE = re.compile(r"(cpu|core)? ?\d{1,3}|all|-1", re.I)
+_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}([ T]00:00(:00)?)?|\d{8}|[A-Za-z]+ \d\d?, \d{4}")
 
 
-def find_fields(log: Log, table: Table) -> tuple[str, dict[str, Column]]:
+def find_fields(log: Log, table: Table) -> tuple[str, Fields]:
     """The table's shape and the column of each field."""
-    for flag, fields in (("--map", log.options.map), ("--unit", log.options.unit)):
-        for field in fields.keys() - _FIELDS:
-            raise UsageError(f"{flag}: '{field}' is not a field. {suggest(field, sorted(_FIELDS))}")
-    mapped = {field: find_column(log, table, str(name)) for field, name in log.options.map.items()}
-    found = {shape: _claim(table, SHAPES[shape], mapped) for shape in SHAPES if mapped.keys() <= SHAPES[shape].keys()}
-    stream, stays, counters = (found.get(shape, {}) for shape in SHAPES)
-    timed = "timestamp" in counters or "end" in counters
-    if {"timestamp", "event"} <= stream.keys() and "duration" not in stays:
-        return "stream", stream
-    if timed and counters.keys() & _COUNTS and "arrival" not in _claim(table, {"arrival": "arrival"}, {}):
-        return "counters", counters
-    if len(stays.keys() & _EDGES) >= 2:
-        return "stays", stays
-    if "timestamp" in counters and "response_time" in counters and _evenly_spaced(log, counters, stays):
-        return "counters", counters
-    stamp = _claim(table, {"timestamp": _TIMESTAMP}, {}).get("timestamp")
-    if stamp and "duration" in stays:
-        log.note(
-            f"Each row is taken as one request that ended at '{stamp.name}'. If that is when it began, "
-            f"pass --map arrival={stamp.name}."
-        )
-        return "stays", stays | {"completion": stamp}
-    if not found:
-        raise UsageError(f"--map: no one shape of table has the fields {listing(mapped)}. See docs/logs.md.")
-    raise _no_shape(log, table)
+    for flag, names in (("--map", log.options.map), ("--unit", log.options.unit)):
+        for field in names.keys() - FIELDS:
+            raise UsageError(f"{flag}: '{field}' is not a field. {suggest(field, sorted(FIELDS))}")
+    mapped = _mapped(log, table)
+    shape, fields = _shape(log, table, mapped)
+    if shape == "counters":
+        fields = _with_parts(log, table, fields, mapped)
+    elif is_process_log(fields):
+        fields = _for_process(log, fields, mapped)
+    fields |= {name: _dated(table, fields[name]) for name in INSTANTS if name in fields}
+    inferred = [
+        f"{field}='{column.name}'"
+        for field, column in fields.items()
+        if field not in mapped and split_header(column.name)[0].removesuffix("_time") != field.removesuffix("_time")
+    ]
+    if inferred:
+        log.note(f"Columns taken as {', '.join(inferred)}. --map chooses others.")
+    return shape, fields
+
+
+def is_process_log(fields: Mapping[str, Column]) -> bool:
+    """Whether the table is a process-mining export, where a row is work on a case."""
+    return _is_named(fields.get("request_id"), CASE) and any(
+        _is_named(peer, ACTIVITY) for peer in fields["request_id"].peers
+    )
 
 
 def find_column(log: Log, table: Table, name: str) -> Column:
     """The column with this header, whatever its case and spacing, or at this position from 1."""
-    for same in (str, str.casefold, split_header):
+    if column := _look_up(table, name):
+        return column
+    raise log.error(_no_column(table, name))
+
+
+def _look_up(table: Table, name: str) -> Column | None:
+    for same in (str, str.casefold, split_header, lambda header: split_header(header)[0]):
         for column in table.columns:
-            if column.name and same(column.name) == same(name):
+            if column.name and same(name) and same(column.name) == same(name):
                 return column
-    if name.isdecimal() and 1 <= int(name) <= len(table.columns):
-        return table.columns[int(name) - 1]
+    return table.columns[int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(table.columns) else None
+
+
+def _no_column(table: Table, name: str) -> str:
     headers = [column.name for column in table.columns if column.name]
-    choices = (
-        suggest(name, headers) if headers else f"It has no header: give a position from 1 to {len(table.columns)}."
-    )
-    raise log.error(f"there is no column '{name}', which --map names. {choices}")
+    advice = suggest(name, headers) if headers else f"It has no header: give a position from 1 to {len(table.columns)}."
+    return f"there is no column '{name}', which --map names. {advice}"
 
 
-def _claim(table: Table, fields: Mapping[str, str], mapped: Mapping[str, Column]) -> dict[str, Column]:
+def _mapped(log: Log, table: Table) -> Fields:
+    names = [str(name) for name in log.options.map.values()]
+    if names and not any(_look_up(table, name) for name in names):
+        raise NotALog(f"{log.path}: {_no_column(table, names[0])}")
+    return {field: find_column(log, table, str(name)) for field, name in log.options.map.items()}
+
+
+def _shape(log: Log, table: Table, mapped: Fields) -> tuple[str, Fields]:
+    found = {shape: _claim(table, SHAPES[shape], mapped) for shape in SHAPES if mapped.keys() <= SHAPES[shape].keys()}
+    if not found:
+        raise UsageError(f"--map: no one shape of table has the fields {listing(mapped)}. See docs/logs.md.")
+    stream, stays, counters = (found.get(shape, {}) for shape in SHAPES)
+    if "start" in stays and "arrival" not in stays:
+        stays["arrival"] = stays.pop("start")
+    stamp = _claim(table, {"timestamp": TIMESTAMP}, {}).get("timestamp")
+    edges = len(stays.keys() & _EDGES)
+    is_per_request = "request_id" in stays and not _is_named(stays["request_id"], "id job")
+    is_per_request |= _is_named(stays.get("arrival"), "arrival arrival_time")
+    if {"timestamp", "event"} <= stream.keys() and edges < 2 and ("duration" not in stays or _has_pairs(stream)):
+        return "stream", stream
+    is_timed = counters.keys() & {"timestamp", "start", "end"}
+    if is_timed and counters.keys() & _COUNTS and not (is_per_request and edges + bool(stamp) >= 2):
+        return "counters", counters
+    if edges >= 2:
+        return "stays", _without_row_numbers(stays, mapped)
+    if {"timestamp", "response_time"} <= counters.keys() and _evenly_spaced(log, table, counters, stays):
+        return "counters", counters
+    if stamp and stamp not in stays.values() and edges == 1:
+        edge = "arrival" if "completion" in stays else "completion"
+        if "duration" in stays:
+            log.note(
+                f"Each row is taken as one request that ended at '{stamp.name}'. If that is when it began, "
+                f"pass --map arrival={stamp.name}."
+            )
+        return "stays", _without_row_numbers(stays, mapped) | {edge: stamp}
+    raise _no_shape(log, table)
+
+
+def _claim(table: Table, fields: Mapping[str, str], mapped: Mapping[str, Column]) -> Fields:
+    """Each field's best column. A key within a JSON object may go by its last name, after any with the full name."""
     claimed = dict(mapped)
-    for field, headers in fields.items():
-        free = {split_header(c.name)[0]: c for c in reversed(table.columns) if c not in claimed.values()}
-        if field not in claimed and (header := next((h for h in headers.split() if h in free), None)):
-            claimed[field] = free[header]
+    names = [(split_header(column.name)[0], column) for column in table.columns]
+    leaves = [(split_header(c.name.rpartition(".")[2])[0], c) for c in table.columns if "." in c.name]
+    for named in (names, [(leaf, column) for leaf, column in leaves if leaf not in ("id", "type", "count")]):
+        for field, headers in fields.items():
+            candidates = (column for header in headers.split() for name, column in named if name == header)
+            suited = (c for c in candidates if c not in claimed.values() and _suits(field, c))
+            if field not in claimed and (column := next(suited, None)):
+                claimed[field] = column
     return claimed
 
 
-def _evenly_spaced(log: Log, counters: Mapping[str, Column], stays: Mapping[str, Column]) -> bool:
+def _suits(field: str, column: Column) -> bool:
+    """Whether a column's unit and values allow what its name suggests."""
+    name, unit = split_header(column.name)
+    if _mostly(column, lambda value: value.startswith(('{"', "{}"))):
+        return False
+    if unit == "min" and any(split_header(peer.name)[0] == f"{name}_max" for peer in column.peers):
+        return False
+    if field == "utilization":
+        return unit in _SHARES or (unit is None and not (name == "cpu" and _holds_cores(column)))
+    if field == "busy_time":
+        return unit not in _SHARES and not _mostly(column, lambda value: value.endswith("%"))
+    if field == "event":
+        return name == "event" or _mostly(column, is_step)
+    if field == "ok" and not name.endswith(("ok", "success", "successful", "succeeded")):
+        return all(value.lower() in SUCCESS + FAILURE or re.fullmatch(r"[1-5]\d\d", value) for value in column.sample)
+    if field == "completions" and name == "completed":
+        return _mostly(column, lambda value: value.isdecimal() and len(value) < 9)
+    return unit not in _SHARES and (unit is None or field not in ("arrivals", "completions", "users", "servers"))
+
+
+def _mostly(column: Column, holds: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(holds(value)) for value in column.sample) > len(column.sample)
+
+
+def _is_named(column: Column | None, headers: str) -> bool:
+    return column is not None and split_header(column.name)[0] in headers.split()
+
+
+def _has_pairs(stream: Fields) -> bool:
+    return len({value.lower() for value in stream["event"].sample if is_step(value)}) > 1
+
+
+def _holds_cores(column: Column) -> bool:
+    """Core numbers are small whole numbers that come round in order."""
+    cores = list(dict.fromkeys(column.sample))
+    numbers = [int(core) for core in cores if core.isdecimal() and len(core) < 4]
+    comes_round = all(core == cores[i % len(cores)] for i, core in enumerate(column.sample))
+    has_share = any(_is_named(peer, SHAPES["counters"]["utilization"]) for peer in column.peers if peer is not column)
+    is_numbered = comes_round and numbers == list(range(len(numbers)))
+    return bool(cores) and all(map(_CORE.fullmatch, cores)) and (has_share or is_numbered)
+
+
+def _without_row_numbers(stays: Fields, mapped: Fields) -> Fields:
+    """An `id` that no two stays share would make each stay at a station a whole request."""
+    ids, stations = stays.get("request_id"), stays.get("station")
+    is_guess = ids and "request_id" not in mapped and _is_named(ids, "id")
+    if is_guess and ids and stations and len(set(stations.sample)) > 1 and len(set(ids.sample)) == len(ids.sample):
+        return {field: column for field, column in stays.items() if field != "request_id"}
+    return stays
+
+
+def _for_process(log: Log, fields: Fields, mapped: Fields) -> Fields:
+    """An activity is a step of a case, not its kind. Work queues for a resource, or else for the activity."""
+    if "class" in mapped or not _is_named(fields.get("class"), ACTIVITY):
+        return fields
+    others = {field: column for field, column in fields.items() if field != "class"}
+    if "station" in fields and "station" not in mapped:
+        log.note(f"Each resource is a station. For each activity instead, pass --map station={fields['class'].name}.")
+    return {"station": fields["class"]} | others
+
+
+def _with_parts(log: Log, table: Table, fields: Fields, mapped: Fields) -> Fields:
+    """Name the station `HOST/DEVICE` or `HOST/cpu3` where the table has a column for each part."""
+    if "station" in mapped:
+        return fields
+    free = [column for column in table.columns if column not in fields.values()]
+    parts = [column for column in free if _is_named(column, HOST)][:1]
+    if not _is_named(fields.get("station"), "device disk resource"):
+        parts = []
+    parts += [fields["station"]] if "station" in fields else []
+    cells = [f"nullif(trim({column.sql}::varchar), '')" for column in parts]
+    for core in [c for c in free if _is_named(c, "cpu core") and all(map(_CORE.fullmatch, c.sample)) and c.sample][:1]:
+        parts.append(core)
+        cells.append(f"'cpu' || regexp_extract(trim({core.sql}::varchar), '^[a-zA-Z ]*(\\d+)$', 1)")
+    if parts in ([], [fields.get("station")]):
+        return fields
+    name = "/".join(column.name for column in parts)
+    return fields | {"station": replace(parts[0], name=name, sql=f"concat_ws('/', {', '.join(cells)})", type="VARCHAR")}
+
+
+def _dated(table: Table, column: Column) -> Column:
+    """Times of day joined with the dates in another column: `start_date` for `start_time`, or the only one."""
+    stem = re.sub(r"_?(time|date)$", "", split_header(column.name)[0])
+    dates = [peer for peer in table.columns if _mostly(peer, _DATE.fullmatch)]
+    clocks = [peer for peer in table.columns if is_clock(peer) and _is_named(peer, f"{stem}_time".lstrip("_"))]
+    clock = column if is_clock(column) else clocks[0] if column in dates and clocks else None
+    named = [peer for peer in dates if _is_named(peer, f"{stem}_date")] or [
+        p for p in dates if _is_named(p, "date day")
+    ]
+    if clock is None or not (dates := [column] if column in dates else named or dates):
+        return column
+    day, midnight = dates[0], "[ T]00:00(:00)?$"
+    joined = f"(regexp_replace(trim({day.sql}::varchar), '{midnight}', '') || ' ' || trim({clock.sql}::varchar))"
+    sample = tuple(f"{re.sub(midnight, '', d)} {c}" for d, c in zip(day.sample, clock.sample, strict=False))
+    return replace(clock, name=f"{day.name} {clock.name}", sql=joined, type="VARCHAR", sample=sample)
+
+
+def _evenly_spaced(log: Log, table: Table, counters: Fields, stays: Fields) -> bool:
     """Whether rows with only a time and a response time are a monitor's means, rather than requests."""
-    if "response_time" in log.options.map or "timestamp" in log.options.map:
-        return True
+    if "response_time" in log.options.map or "timestamp" in log.options.map or "duration" not in stays:
+        return "duration" not in log.options.map
     if "duration" in log.options.map or "request_id" in stays:
         return False
-    column = counters["timestamp"]
+    column = _dated(table, counters["timestamp"])
     stamps = f"select epoch({instant(log, column, 'timestamp').sql}) from ({column.table}) limit {SAMPLE_ROWS}"
     times = sorted({time for (time,) in log.db.execute(stamps).fetchall() if time is not None})
-    steps = [later - earlier for earlier, later in pairwise(times)] or [0]
-    usual = median(steps)
-    return usual >= 5 and sum(abs(step - usual) < 0.05 * usual for step in steps) >= 0.8 * len(steps)
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    usual = median(steps or [0])
+    series = len(set(zip(*(counters[name].sample for name in ("station", "class") if name in counters), strict=False)))
+    is_even = usual >= 5 and sum(abs(step - usual) < 0.05 * usual for step in steps) >= max(2, 0.8 * len(steps))
+    if is_even := is_even and len(column.sample) <= 1.1 * len(times) * max(series, 1):
+        name = counters["response_time"].name
+        log.note(
+            f"Rows are evenly spaced, so '{name}' is taken as a mean. For one request a row, --map duration={name}."
+        )
+    return is_even
 
 
 def _no_shape(log: Log, table: Table) -> Exception:

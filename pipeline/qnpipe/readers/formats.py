@@ -1,7 +1,7 @@
 """The table of formats."""
 
 from qnpipe.errors import UsageError, suggest
-from qnpipe.readers import plain
+from qnpipe.readers import containers
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors import binary, iostat, perfmon, prometheus, sadf, sar, sysstat_json, vmstat
 from qnpipe.readers.reading import Format, NotALog, Reading
@@ -23,7 +23,8 @@ FORMATS: tuple[Format, ...] = (
     iostat.IOSTAT,
     vmstat.VMSTAT,
     perfmon.PERFMON,
-    plain.PARQUET,
+    containers.PARQUET,
+    containers.XLSX,
     otlp.OTLP,
     jaeger.JAEGER,
     zipkin.ZIPKIN,
@@ -34,9 +35,9 @@ FORMATS: tuple[Format, ...] = (
     access.NGINX,
     access.APACHE,
     access.ACCESS_JSON,
-    plain.JSON_LINES,
-    plain.TSV,
-    plain.CSV,
+    containers.JSON_LINES,
+    containers.TSV,
+    containers.CSV,
 )
 
 

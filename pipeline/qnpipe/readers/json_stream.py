@@ -7,6 +7,7 @@ from typing import Any
 
 import ijson
 
+from qnpipe.readers.limits import Nesting
 from qnpipe.readers.log import Log
 
 
@@ -23,19 +24,22 @@ def json_events(log: Log) -> Iterator[tuple[str, str, Any]]:
 
 
 class _Utf8:
-    def __init__(self, text: io.TextIOWrapper) -> None:
+    def __init__(self, text: io.TextIOWrapper, nesting: Nesting) -> None:
         self._text = text
+        self._nesting = nesting
 
     def read(self, size: int) -> bytes:
-        return self._text.read(size).encode(errors="replace")
+        piece = self._text.read(size).encode(errors="replace")
+        self._nesting.check(piece)
+        return piece
 
 
 @contextmanager
 def _document(log: Log) -> Iterator[_Utf8]:
     with log.open_text() as text:
         try:
-            yield _Utf8(text)
-        except ijson.JSONError as error:
+            yield _Utf8(text, Nesting(log.path))
+        except (ijson.JSONError, UnicodeDecodeError) as error:
             cause = str(error).strip().partition("\n")[0]
             if "premature EOF" not in cause:
                 raise log.error(f"the JSON is malformed ({cause}). Export it again.") from error

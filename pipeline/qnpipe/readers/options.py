@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from qnpipe.errors import UsageError, suggest
+from qnpipe.text import is_encoding
 from qnpipe.units import SECONDS, parse_duration, parse_instant, parse_zone
 
-UNITS = (*SECONDS, "percent", "fraction")
+UNITS = (*SECONDS, "d", "excel", "percent", "fraction")
 
 
 class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -31,6 +32,9 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     log_format: str | None = None
     class_rule: list[str] | dict[str, str] = []
     sample_rate: str | float | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
 
     @property
     def zone(self) -> tzinfo:
@@ -86,6 +90,8 @@ def make_options(given: Mapping[str, Any]) -> Options:
         for name, value in given.items()
         if value is not None
     }
+    if plain.get("decimal") in (".", ","):
+        plain["decimal"] = "point" if plain["decimal"] == "." else "comma"
     try:
         options = msgspec.convert(plain, Options, strict=False)
     except msgspec.ValidationError as error:
@@ -95,6 +101,8 @@ def make_options(given: Mapping[str, Any]) -> Options:
         if unit not in UNITS:
             raise UsageError(f"--unit {field}: '{unit}' is not a unit. {suggest(unit, UNITS)}")
     _ = options.zone, options.core_names, options.start_time, options.class_rules, options.sample_share
+    if options.encoding and not is_encoding(options.encoding):
+        raise UsageError(f"--encoding: '{options.encoding}' is not an encoding. Give one like utf-8, cp1252 or gbk.")
     if options.interval_seconds == 0:
         raise UsageError("--interval must be longer than 0.")
     return options

@@ -1,44 +1,60 @@
 """Plain tables in the three shapes: stays, a stream of events, and counters."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 from qnpipe.readers import values
-from qnpipe.readers.delimited import delimited_table, find_layout
-from qnpipe.readers.fields import find_fields
+from qnpipe.readers.fields import INSTANTS, find_fields, is_process_log
 from qnpipe.readers.instants import instant
 from qnpipe.readers.intervals import stamped_intervals
-from qnpipe.readers.json_lines import head_objects, json_table
 from qnpipe.readers.log import Log
-from qnpipe.readers.parquet import parquet_table
-from qnpipe.readers.reading import Format, NotALog, Reading
+from qnpipe.readers.reading import NotALog, Reading
+from qnpipe.readers.streams import paired_stays, step
 from qnpipe.readers.table import Column, Table
-from qnpipe.readers.values import Value, select_values, shifted
-from qnpipe.sql_files import sql
+from qnpipe.readers.values import TIME_UNITS, Value, select_values, shifted, time_unit
 
-_STEPS = {
-    1: "arrival arrive arrived enter enqueue enqueued in a received submit",
-    2: "start started begin dequeue dequeued service service_start s",
-    3: "completion complete completed departure depart departed end finish finished done exit leave out c d",
-}
+Values = Mapping[str, Value]
 
 
-def _step(log: Log, column: Column, field: str) -> Value:
-    cases = " ".join(
-        f"when lower(trim({column.sql}::varchar)) in {tuple(words.split())} then {step}"
-        for step, words in _STEPS.items()
-    )
-    return Value(f"case {cases} end", column, "arrival, start or completion")
+def _station(log: Log, column: Column, field: str) -> Value:
+    name = values.text(log, column, field)
+    raw = f"{column.sql}::varchar"
+    is_system = f"(contains({raw}, 'ystem') or contains({raw}, 'YSTEM')) and lower({name.sql}) = 'system'"
+    return replace(name, sql=f"case when {is_system} then 'system' else {name.sql} end")
+
+
+def _duration(log: Log, column: Column, field: str) -> Value:
+    is_whole = column.sample and all(re.fullmatch(r"\d+(\.0+)?", value) for value in column.sample)
+    if is_whole and field != "busy_time" and not time_unit(log, column, field):
+        log.note(f"'{column.name or field}' names no unit and is taken as seconds. If not, pass --unit {field}=ms.")
+    return values.duration(log, column, field)
+
+
+def _rate(log: Log, column: Column, field: str) -> Value:
+    """Per second, from `requests/min` and the like."""
+    rate = values.number(log, column, field)
+    return replace(rate, sql=f"({rate.sql} / {TIME_UNITS[time_unit(log, column, field) or 's']!r})")
+
+
+def _count(log: Log, column: Column, field: str) -> Value:
+    counts = [int(value) for value in column.sample if re.fullmatch(r"\d{1,18}", value)]
+    if len(counts) >= 10 and all(earlier < later for earlier, later in pairwise(counts)):
+        log.note(f"'{column.name or field}' only rises. It is taken as each interval's count, not as a running total.")
+    return values.number(log, column, field)
 
 
 _CONVERTERS: dict[str, Callable[[Log, Column, str], Value]] = {
-    **dict.fromkeys(("arrival", "start", "completion", "end", "timestamp"), instant),
-    **dict.fromkeys(("duration", "service_time", "busy_time", "response_time"), values.duration),
-    **dict.fromkeys(("station", "class", "request_id", "user"), values.text),
+    **dict.fromkeys(INSTANTS, instant),
+    **dict.fromkeys(("duration", "service_time", "busy_time", "response_time"), _duration),
+    **dict.fromkeys(("class", "request_id", "user"), values.text),
+    **dict.fromkeys(("arrivals", "completions"), _count),
+    "station": _station,
+    "throughput": _rate,
     "utilization": values.fraction,
     "ok": values.flag,
-    "event": _step,
+    "event": step,
 }
 
 
@@ -49,11 +65,19 @@ def read_table(log: Log, table: Table) -> Reading:
     for name, given in (("station", log.options.station), ("class", log.options.class_)):
         if given and name in columns and name not in log.options.map:
             log.note(f"--{name} names only the rows where '{columns[name].name}' is empty.")
+    if {"arrival", "completion"} <= columns.keys():
+        columns.pop("duration", None)
+    if shape == "counters" and {"start", "end"} <= columns.keys():
+        columns.pop("timestamp", None)
     fields = {name: _CONVERTERS.get(name, values.number)(log, column, name) for name, column in columns.items()}
-    return replace(_READERS[shape](log, table, fields), records=table.records, shape=shape)
+    return replace(_READERS[shape](log, table, fields), records=table.records or log.lines, shape=shape)
 
 
-def _request_columns(fields: Mapping[str, Value]) -> str:
+def _is_process(fields: Values) -> bool:
+    return is_process_log({name: value.column for name, value in fields.items()})
+
+
+def _request_columns(fields: Values) -> str:
     names = {
         "station": "station",
         "class": "class",
@@ -62,55 +86,68 @@ def _request_columns(fields: Mapping[str, Value]) -> str:
         "ok": "ok",
         "weight": "weight",
     }
-    return ", ".join(f'"{field}" as {name}' if field in fields else f"null as {name}" for field, name in names.items())
+    kinds = {"ok": "boolean", "weight": "double"}
+    return ", ".join(
+        f'"{field}" as {name}' if field in fields else f"null::{kinds.get(field, 'varchar')} as {name}"
+        for field, name in names.items()
+    )
 
 
-def _stays(log: Log, table: Table, fields: Mapping[str, Value]) -> Reading:
-    edges = tuple(name for name in ("arrival", "completion", "duration") if name in fields)[:2]
-    used = {name: value for name, value in fields.items() if name != "duration" or name in edges}
+def _stays(log: Log, table: Table, fields: Values) -> Reading:
+    edges = tuple(name for name in ("arrival", "completion", "duration") if name in fields)
     arrival = "arrival" if "arrival" in edges else shifted("completion", "-duration")
     completion = "completion" if "completion" in edges else shifted("arrival", "duration")
-    start = '"start"' if "start" in fields else "null"
-    if "service_time" in fields and "start" not in fields:
+    start, skip = "null", "skip"
+    if "start" in fields:
+        start = '"start"'
+    elif "service_time" in fields:
         start = shifted(f"({completion})", "-service_time")
+    elif _is_process(fields) and "start" in fields.get("arrival", fields["request_id"]).column.name.lower():
+        start = arrival
+        log.note("A resource is taken to be busy from each activity's start to its completion.")
+    if _is_process(fields) and {"Start", "End"} & set(fields["station"].column.sample if "station" in fields else ()):
+        skip = f"skip or coalesce(station in ('Start', 'End') and {arrival} = {completion}, false)"
+        log.note("The artificial Start and End of each case are skipped.")
     impossible = "case when duration < 0 or duration >= 1e11 then 'no stay can last ' || duration || ' s' end"
     problem = f"coalesce(problem, {impossible})" if "duration" in edges else "problem"
     query = f"""
-        select record, {problem} as problem, skip, {_request_columns(fields)},
+        select record, {problem} as problem, {skip} as skip, {_request_columns(fields)},
             {arrival} as arrival_time, {start} as start_time, {completion} as completion_time
-        from ({select_values(table, used, edges)})"""
+        from ({select_values(table, fields, edges)})"""
     return Reading(stays=query, rows=table.rows)
 
 
-def _stream(log: Log, table: Table, fields: Mapping[str, Value]) -> Reading:
-    log.db.execute(f"""
-        create or replace temp view stream as
-        select record, problem, skip, null::varchar as text, "timestamp" as instant, event as step,
-            {_request_columns(fields)}
-        from ({select_values(table, fields, ("timestamp", "event"))})""")
-    log.db.execute(f"create or replace temp table paired as {sql('loading/paired_stream')}")
-    [(unpaired,)] = log.db.execute(
-        "select count(*) from paired where (arrival_time is null) <> (completion_time is null)"
-    ).fetchall()
-    if unpaired:
-        log.note(f"Arrivals or completions without their partner: {unpaired:,}. They count in rates but not in times.")
-    return Reading(stays="select * from paired")
+def _stream(log: Log, table: Table, fields: Values) -> Reading:
+    events = f"""
+        select record, problem, skip, "timestamp" as instant, event as step, {_request_columns(fields)}
+        from ({select_values(table, fields, ("timestamp", "event"))})"""
+    return Reading(stays=paired_stays(log, events, _is_process(fields)))
 
 
-def _counters(log: Log, table: Table, fields: Mapping[str, Value]) -> Reading:
-    end = "end" if "end" in fields else "timestamp"
-    amounts = [name for name in fields if name not in ("start", "end", "timestamp")]
+def _counters(log: Log, table: Table, fields: Values) -> Reading:
+    end = next(name for name in ("end", "timestamp", "start") if name in fields)
+    has_both = "start" in fields and end != "start"
+    amounts = [name for name in fields if name not in INSTANTS]
     query = f"""
-        select record, problem, skip, "{end}" as end_time, {'"start" as start_time, ' if "start" in fields else ""}
+        select record, problem, skip, "{end}" as end_time, {'"start" as start_time, ' if has_both else ""}
             {"" if "station" in fields else "null::varchar as station, "} {", ".join(amounts)}
         from ({select_values(table, fields, ("start", end))})"""
-    if "start" not in fields:
+    if end == "start":
+        query = _intervals_from_starts(log, query)
+    elif not has_both:
         query = stamped_intervals(log, query)
     if "throughput" in fields and "completions" not in fields:
         query = f"select *, throughput * epoch(end_time - start_time) as completions from ({query})"
     if "utilization" in fields:
         _check_is_fraction(log, table, query)
     return Reading(counters=query)
+
+
+def _intervals_from_starts(log: Log, query: str) -> str:
+    """With time run backwards, a row that is stamped with its start is stamped with its end."""
+    start, end = (f"make_timestamp(-epoch_us({name}))" for name in ("start_time", "end_time"))
+    backwards = stamped_intervals(log, f"select * replace ({end} as end_time) from ({query})")
+    return f"select * replace ({end} as start_time, {start} as end_time) from ({backwards})"
 
 
 def _check_is_fraction(log: Log, table: Table, query: str) -> None:
@@ -120,7 +157,7 @@ def _check_is_fraction(log: Log, table: Table, query: str) -> None:
             min(record) filter (where above), arg_min(utilization, record) filter (where above)
         from (select *, utilization > 1.05 as above from ({query}))""").fetchall()
     if above > max(1, 0.02 * rows):
-        line, _ = next(islice((table.records or log.lines)(), record - 1, None))
+        line, _ = next(islice((table.records or log.lines)(), record - 1, None), (None, ""))
         raise log.error(
             f"utilization is {value:g}, above 1. If the column is in percent, pass --unit utilization=percent. "
             "It must be a share of all the station's servers.",
@@ -129,23 +166,3 @@ def _check_is_fraction(log: Log, table: Table, query: str) -> None:
 
 
 _READERS = {"stays": _stays, "stream": _stream, "counters": _counters}
-
-
-def _read_delimited(log: Log, delimiter: str | None) -> Reading:
-    layout = find_layout(log, delimiter)
-    if layout is None:
-        raise log.error("no columns were found. Separate them with commas, semicolons or tabs.", 1)
-    return read_table(log, delimited_table(log, layout))
-
-
-def _delimiter(log: Log) -> str | None:
-    layout = None if "\0" in log.head[:1000] else find_layout(log)
-    return layout.delimiter if layout else None
-
-
-PARQUET = Format(
-    "parquet", lambda log: log.head_bytes.startswith(b"PAR1"), lambda log: read_table(log, parquet_table(log))
-)
-JSON_LINES = Format("jsonl", lambda log: bool(head_objects(log)), lambda log: read_table(log, json_table(log)))
-TSV = Format("tsv", lambda log: _delimiter(log) == "\t", lambda log: _read_delimited(log, "\t"))
-CSV = Format("csv", lambda log: _delimiter(log) is not None, lambda log: _read_delimited(log, None))

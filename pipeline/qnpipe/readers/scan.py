@@ -13,8 +13,10 @@ import numpy as np
 import xxhash
 
 from qnpipe.errors import QnpipeError
+from qnpipe.readers.limits import LONGEST_LINE, check_expansion
 
 CHUNK = 1 << 20
+_TAIL = 4096
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,15 @@ class Scan:
     is_utf8: bool
     is_regular: bool
     """No NUL bytes, and every line ends the same way, in LF or in CRLF."""
+    is_ascii: bool
+    """Also free of the escapes with which JSON writes other letters."""
+    has_commas: bool
+    has_spaces: bool
+    not_utf8: bytes
+    """Some of the first part that is not UTF-8."""
+    tail: bytes
+    overlong_line: int | None
+    """The first line that is longer than the limit."""
 
 
 def is_gzipped(path: Path) -> bool:
@@ -58,7 +69,8 @@ def scan(path: Path, prefix_sizes: Collection[int] = ()) -> Scan:
     digest, prefixes, cuts = xxhash.xxh3_128(), {}, sorted(set(prefix_sizes), reverse=True)
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = newlines = returns = pairs = 0
-    has_quotes, has_nul, is_utf8, last = False, False, True, b"\n"
+    has_quotes, has_spaces, has_nul, last = False, False, False, b"\n"
+    is_ascii, has_commas, not_utf8, tail, overlong_line, line_length = True, False, b"", b"", None, 0
     with open_bytes(path) as file:
         while chunk := file.read(CHUNK):
             while cuts and cuts[-1] <= size + len(chunk):
@@ -67,21 +79,38 @@ def scan(path: Path, prefix_sizes: Collection[int] = ()) -> Scan:
                 prefixes[cuts.pop()] = prefix.hexdigest()
             digest.update(chunk)
             size += len(chunk)
+            check_expansion(path, path.stat().st_size, size)
+            line_length, ended_length = _line_lengths(chunk, line_length)
+            if ended_length >= LONGEST_LINE:
+                overlong_line = overlong_line or max(newlines, returns) + 1
             newlines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             if b"\r" in chunk or last == b"\r":
                 returns += chunk.count(b"\r")
                 pairs += (last + chunk).count(b"\r\n")
             has_quotes, has_nul = has_quotes or b'"' in chunk, has_nul or b"\0" in chunk
-            is_utf8 = is_utf8 and _decodes(decoder, chunk)
-            last = chunk[-1:]
+            is_ascii, has_commas = is_ascii and chunk.isascii() and b"\\" not in chunk, has_commas or b"," in chunk
+            has_spaces = has_spaces or b" " in chunk or b"\t" in chunk
+            not_utf8 = not_utf8 or (b"" if is_ascii else _undecodable(decoder, chunk))
+            last, tail = chunk[-1:], (tail + chunk[-_TAIL:])[-_TAIL:]
     is_regular = not has_nul and not decoder.getstate()[0] and returns == pairs and pairs in (0, newlines)
-    return Scan(size, digest.hexdigest(), prefixes, newlines + (last != b"\n"), has_quotes, is_utf8, is_regular)
+    lines = newlines + (last != b"\n")
+    text = (has_quotes, not not_utf8, is_regular, is_ascii, has_commas, has_spaces, not_utf8, tail, overlong_line)
+    return Scan(size, digest.hexdigest(), prefixes, lines, *text)
 
 
-def _decodes(decoder: codecs.IncrementalDecoder, chunk: bytes) -> bool:
+def _line_lengths(chunk: bytes, so_far: int) -> tuple[int, int]:
+    """The length of the line that is open after this chunk, and of the one that was open before it."""
+    ends = [end for end in (b"\n", b"\r") if end in chunk]
+    if not ends:
+        return so_far + len(chunk), so_far + len(chunk)
+    return len(chunk) - 1 - max(map(chunk.rfind, ends)), so_far + min(map(chunk.find, ends))
+
+
+def _undecodable(decoder: codecs.IncrementalDecoder, chunk: bytes) -> bytes:
     try:
         if not chunk.isascii() or decoder.getstate()[0]:
             decoder.decode(chunk)
-    except UnicodeDecodeError:
-        return False
-    return True
+    except UnicodeDecodeError as error:
+        line_start = error.object.rfind(b"\n", max(0, error.start - _TAIL), error.start)
+        return error.object[line_start + 1 if line_start >= 0 else error.start :][: 16 * _TAIL]
+    return b""

@@ -1,14 +1,18 @@
 """Rows and columns in DuckDB, whatever file they came from."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
+from qnpipe.readers.limits import LONGEST_LINE
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Records
 
 SAMPLE_ROWS = 2000
-LONGEST_LINE = 8 << 20
+MISSING_WORDS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
+MISSING = "('" + "', '".join(MISSING_WORDS) + "')"
+
+_SMALL_FILE = 2 << 20
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Column:
     """The first rows' values as text, trimmed, without the blank ones."""
     table: str
     """The query that the column is in, for questions that a sample cannot settle."""
+    localised: str = ""
+    """The delimiter, if numbers beyond the sample may be written for a locale."""
+    peers: Sequence["Column"] = field(default=(), compare=False, repr=False)
+    """All the table's columns, since one's spelling of dates and numbers tells of another's."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ def describe(
     names: Sequence[str] | None = None,
     records: Records | None = None,
     rows: int | None = None,
+    localised: str = "",
 ) -> Table:
     """A Table from a query with `record`, `problem`, `skip` and plainly named columns; `names` are their headers."""
     relation = log.db.sql(query)
@@ -51,11 +60,23 @@ def describe(
         f"select {texts} from (select * exclude (record) from ({query}) limit {SAMPLE_ROWS}) "
         "where problem is null and not skip"
     ).fetchall()
-    columns = tuple(
-        Column(header, f'"{name}"', types[name], tuple(row[i] for row in sample if row[i]), query)
-        for i, (header, name) in enumerate(zip(types if names is None else names, types, strict=True))
-    )
-    return Table(query, columns, records, rows)
+    columns: list[Column] = []
+    for i, (header, name) in enumerate(zip(types if names is None else names, types, strict=True)):
+        values = tuple(row[i] for row in sample if row[i])
+        columns.append(Column(header, f'"{name}"', types[name], values, query, localised, columns))
+    return Table(query, tuple(columns), records, rows)
+
+
+def quick_or(log: Log, column: Column, quick: str, slow: Callable[[], str]) -> str:
+    """SQL for a quick conversion, and for a slow one in the rows where the quick one gives NULL.
+
+    Merely planning the slow one takes longer than reading a small file, so there it is left out if no row needs it.
+    """
+    if log.scan.size < _SMALL_FILE:
+        unread = f"({quick}) is null and lower(trim({column.sql}::varchar)) not in {MISSING}"
+        if not log.db.execute(f"select 1 from ({column.table}) where {unread} limit 1").fetchall():
+            return quick
+    return f"coalesce({quick}, {slow()})"
 
 
 def line_query(log: Log) -> str:

@@ -5,21 +5,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from qnpipe.errors import UsageError
+from qnpipe.readers.headers import UNIT_WORDS, split_header
 from qnpipe.readers.log import Log
-from qnpipe.readers.table import Column, Table
+from qnpipe.readers.numbers import number_sql
+from qnpipe.readers.table import MISSING, Column, Table, quick_or
 from qnpipe.units import SECONDS
 
-MISSING = "('', '-', 'na', 'n/a', 'nan', 'null', 'none')"
+__all__ = ["MISSING", "Value", "select_values", "split_header"]
 
-_UNIT_WORDS = {
-    "ns": "ns|nanos|nanoseconds?",
-    "us": "us|µs|μs|usecs?|micros|microseconds?",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "s": "s|secs?|seconds?",
-    "min": "mins?|minutes?",
-    "h": "h|hrs?|hours?",
-    "percent": "%|pct|percent|percentage",
-}
+TIME_UNITS = SECONDS | {"d": 86400.0}
+
+SUCCESS = ("true", "t", "yes", "y", "ok", "success", "successful", "succeeded", "pass", "passed", "wahr", "vrai")
+FAILURE = ("false", "f", "no", "n", "ko", "error", "fail", "failed", "failure", "timeout", "falsch", "faux")
+
+_SUFFIX = r"^(.*\d)\s*([a-zA-Zµμ]+)\s*$"
 
 
 @dataclass(frozen=True)
@@ -34,57 +33,93 @@ class Value:
 
 def select_values(table: Table, values: Mapping[str, Value], required: tuple[str, ...] = ()) -> str:
     """SQL for a table's rows with the named values. One that is unreadable, or required and blank, is a problem."""
-    checks = ["problem"]
+    checks = ["when problem is not null then problem"]
     for name, value in values.items():
         raw = f"{value.column.sql}::varchar"
-        blank = f"'{name} is empty'" if name in required else "null"
-        if value.expected or name in required:
-            checks.append(
-                f"""case when "{name}" is not null then null
-                when coalesce(lower(trim({raw})), '') in {MISSING} then {blank}
-                else '{name} is ''' || left({raw}, 60) || ''', which is not {value.expected}' end"""
-            )
+        is_blank = f"coalesce(lower(trim({raw})), '') in {MISSING}"
+        unreadable = f"""'{name} is ''' || left({raw}, 60) || case
+            when regexp_full_match({raw}, '[1-9]\\d?\\d?,\\d{{3}}') then ''', which is ambiguous. Pass --decimal'
+            when regexp_matches({raw}, '^(0?\\d|1[0-2])[-/](0?\\d|1[0-2])[-/]\\d\\d') then
+                ''', which is not {value.expected}, or needs --date-order'
+            else ''', which is not {value.expected}' end"""
+        if name in required:
+            checks.append(f"""when "{name}" is null then if({is_blank}, '{name} is empty', {unreadable})""")
+        elif value.expected:
+            checks.append(f"""when "{name}" is null and {raw} <> '' and not {is_blank} then {unreadable}""")
     converted = ", ".join(f'{value.sql} as "{name}"' for name, value in values.items())
     names = ", ".join(f'"{name}"' for name in values)
+    # The offset keeps a later filter from being pushed inside, where it would convert every value again.
     return (
-        f"select record, coalesce({', '.join(checks)}) as problem, skip, {names} "
+        f"select record, case {' '.join(checks)} end as problem, skip, {names} "
         f"from (select *, {converted} from ({table.sql}))"
     )
-
-
-def split_header(header: str) -> tuple[str, str | None]:
-    """A header as lower-case words joined by `_`, and the unit that it names, as `Duration (ms)` does."""
-    words = re.findall(r"%|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
-    if "%" in words:
-        return "_".join(word for word in words if word != "%"), "percent"
-    for unit, spelling in _UNIT_WORDS.items():
-        if len(words) > 1 and re.fullmatch(spelling, words[-1]) and words[-2] != "per":
-            return "_".join(words[:-1]).removesuffix("_in"), unit
-    return "_".join(words), None
 
 
 def time_unit(log: Log, column: Column, field: str) -> str | None:
     """The unit of time that `--unit` or the header gives."""
     unit = log.options.unit.get(field) or split_header(column.name)[1]
-    if unit is not None and unit not in SECONDS:
+    if unit is not None and unit not in TIME_UNITS:
         raise UsageError(f"{log.path}: {field} is a time, and '{unit}' is no unit of time. Pass --unit {field}=s.")
     return unit
 
 
 def text(log: Log, column: Column, field: str) -> Value:
-    return Value(f"nullif(trim({column.sql}::varchar), '')", column)
+    """Without space around it, and with accents in one form, so that what reads the same is the same."""
+    raw = f"{column.sql}::varchar"
+    if log.found_encoding.doubt and column.type == "VARCHAR":
+        _check_code_page(log, column, field)
+    tidy = (
+        f"nullif(regexp_replace(nfc_normalize(replace({raw}, chr(160), ' ')), '^[\\s\\pZ]+|[\\s\\pZ]+$', '', 'g'), '')"
+    )
+    is_tidy = f"{raw} > '!'"
+    if log.scan.has_spaces or not log.scan.is_ascii:
+        is_tidy += f" and ({raw})[-1] > ' '"
+    if not log.scan.is_ascii:
+        is_tidy += f" and strlen({raw}) = length({raw})"
+    return Value(f"case when {is_tidy} then {raw} else {tidy} end", column)
+
+
+def _check_code_page(log: Log, column: Column, field: str) -> None:
+    query = f"select {column.sql} from ({column.table}) where strlen({column.sql}) > length({column.sql}) limit 1"
+    for (value,) in log.db.execute(query).fetchall():
+        if log.found_encoding.doubt == "guessed":
+            raise log.error(
+                f"the file is not UTF-8, and its code page is not certain: in {log.encoding}, {field} is '{value}'. "
+                "Pass --encoding with that or the right one, such as cp1250, cp1251, gbk, cp932 or cp949.",
+                log.line_with(value),
+            )
+        page = "cp1252" if log.encoding == "utf-8" else log.encoding
+        log.note(f"Text that is not UTF-8 was read as {page}: {field} '{value}'. If that is wrong, pass --encoding.")
 
 
 def number(log: Log, column: Column, field: str) -> Value:
-    return Value(f"nullif(try_cast({column.sql} as double), 'nan'::double)", column, "a number")
+    return Value(_finite(number_sql(log, column, field)), column, "a number")
 
 
 def duration(log: Log, column: Column, field: str, default_unit: str = "s") -> Value:
-    """Seconds."""
-    if column.type == "INTERVAL":
+    """Seconds. A value may name its own unit, as `250ms` and `00:00:01.5` do."""
+    if column.type == "INTERVAL" or column.type == "TIME":
         return Value(f"epoch({column.sql})", column, "a duration")
-    scale = SECONDS[time_unit(log, column, field) or default_unit]
-    return Value(f"({number(log, column, field).sql} * {scale!r}::double)", column, "a number")
+    unit = time_unit(log, column, field)
+    scale = f"{TIME_UNITS[unit or default_unit]!r}::double"
+    bare = f"{number_sql(log, column, field)} * {scale}"
+    if column.type != "VARCHAR":
+        return Value(_finite(bare), column, "a number")
+    if unit is None and 3 * sum(bool(re.match(_SUFFIX, value)) for value in column.sample) > len(column.sample):
+        bare = f"case when {bare} = 0 then 0 end"  # Among values like 250ms, a bare 300 is hardly seconds.
+    seconds = quick_or(log, column, bare, lambda: _spelled_duration(log, column, field, unit))
+    return Value(_finite(seconds), column, _expected_duration(column, field))
+
+
+def _spelled_duration(log: Log, column: Column, field: str, unit: str | None) -> str:
+    digits = number_sql(log, column, field, f"regexp_extract({column.sql}, '{_SUFFIX}', 1)")
+    scales = " ".join(
+        f"when regexp_matches(lower({column.sql}), '\\d\\s*({spelling})\\s*$') then {TIME_UNITS[name]!r}::double"
+        for name, spelling in UNIT_WORDS.items()
+        if name in TIME_UNITS
+    )
+    spelled = log.call("spelled_duration", column.sql, repr(TIME_UNITS[unit]) if unit in ("s", "min") else "null")
+    return f"case when {column.sql} <> '' then coalesce({digits} * case {scales} end, {spelled}) end"
 
 
 def fraction(log: Log, column: Column, field: str) -> Value:
@@ -92,19 +127,20 @@ def fraction(log: Log, column: Column, field: str) -> Value:
     unit = log.options.unit.get(field) or split_header(column.name)[1] or "fraction"
     if unit not in ("percent", "fraction"):
         raise UsageError(f"{log.path}: {field} is a share, not a time. Pass --unit {field}=percent or =fraction.")
-    raw = f"{column.sql}::varchar"
-    bare = f"nullif(try_cast(replace({raw}, '%', '') as double), 'nan'::double)"
-    scale = "100" if unit == "percent" else f"case when contains({raw}, '%') then 100 else 1 end"
-    return Value(f"({bare} / {scale})", column, "a number")
+    bare = number_sql(log, column, field, f"replace(replace({column.sql}, '%', ''), '％', '')")
+    scale = "100" if unit == "percent" else f"if(regexp_matches({column.sql}::varchar, '[%％]'), 100, 1)"
+    return Value(_finite(f"{bare} / {scale}"), column, "a number")
 
 
 def flag(log: Log, column: Column, field: str) -> Value:
     """True for success, which a word or an HTTP status may tell."""
-    word = f"lower(trim({column.sql}::varchar))"
+    raw = f"{column.sql}::varchar"
+    word = f"lower(trim({raw}, ' .'))"
     return Value(
         f"""case
-            when {word} in ('true', '1', '1.0', 't', 'yes', 'y', 'ok', 'success', 'passed') then true
-            when {word} in ('false', '0', '0.0', 'f', 'no', 'n', 'ko', 'error', 'fail', 'failed', 'failure') then false
+            when {raw} = 'true' or {raw} = '200' or {raw} = '1' then true
+            when {word} in {(*SUCCESS, "1", "1.0")} then true
+            when {word} in {(*FAILURE, "0", "0.0")} then false
             when try_cast({word} as integer) between 100 and 599 then try_cast({word} as integer) < 400
         end""",
         column,
@@ -115,3 +151,13 @@ def flag(log: Log, column: Column, field: str) -> Value:
 def shifted(instant: str, seconds: str) -> str:
     """SQL for an instant moved by a number of seconds; NULL where that is beyond any calendar."""
     return f"case when abs({seconds}) < 1e11 then {instant} + to_microseconds((({seconds}) * 1e6)::bigint) end"
+
+
+def _finite(number: str) -> str:
+    return f"list_transform([{number}], lambda n: case when isfinite(n) then n end)[1]"
+
+
+def _expected_duration(column: Column, field: str) -> str:
+    if any(re.fullmatch(r"\d+:\d\d", value) for value in column.sample):
+        return f"a clear duration. Pass --unit {field}=s for minutes and seconds, or =min for hours and minutes"
+    return "a duration"

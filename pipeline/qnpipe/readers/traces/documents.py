@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from qnpipe.readers.json_stream import json_events
+from qnpipe.readers.limits import LONGEST_LINE
 from qnpipe.readers.log import Log
-from qnpipe.readers.table import LONGEST_LINE
 
 Events = Iterator[tuple[str, str, Any]]
 

@@ -1,0 +1,26 @@
+from contextlib import closing
+
+import duckdb
+import pytest
+
+from qnpipe.readers.log import Log
+from qnpipe.readers.options import make_options
+from qnpipe.readers.scan import scan
+
+
+@pytest.fixture(scope="session")
+def memory():
+    with closing(duckdb.connect()) as db:
+        db.execute("set TimeZone = 'UTC'")
+        yield db
+
+
+@pytest.fixture
+def open_log(write, memory, tmp_path_factory):
+    """A file's content as a Log, with no warehouse, which is much quicker than a whole ingest."""
+
+    def opened(content, name="log", **options):
+        path = write(name, content)
+        return Log(path, make_options(options), scan(path), memory, tmp_path_factory.mktemp("scratch"))
+
+    return opened
