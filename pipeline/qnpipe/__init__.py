@@ -10,6 +10,7 @@ from qnpipe.errors import QnpipeError as QnpipeError
 from qnpipe.errors import UsageError as UsageError
 
 if TYPE_CHECKING:
+    from qnpipe.api.fit import fit as fit
     from qnpipe.api.forget import forget as forget
     from qnpipe.api.ingest import ingest as ingest
     from qnpipe.api.predict import predict as predict
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from qnpipe.model import load_model as load_model
 
 _HOMES = {
+    "fit": "api.fit",
     "forget": "api.forget",
     "ingest": "api.ingest",
     "query": "api.query",

@@ -5,5 +5,6 @@ create table fits (
     fitted_at timestamp not null, -- When the fit was made, UTC.
     first_time timestamp, -- Start of the data that was fitted, UTC.
     last_time timestamp, -- End of the data that was fitted, UTC.
-    model varchar not null -- The model file, as TOML.
+    model varchar not null, -- The model file, as TOML.
+    options varchar not null -- The fit's options, as JSON.
 );

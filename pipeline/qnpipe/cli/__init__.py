@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from qnpipe.cli.fit import fit
 from qnpipe.cli.forget import forget
 from qnpipe.cli.ingest import ingest
 from qnpipe.cli.predict import predict
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 
 app.command()(ingest)
+app.command()(fit)
 app.command()(predict)
 app.command()(sql)
 app.command()(forget)

@@ -1,11 +1,52 @@
 """What a fitted model knows of the data behind it: the `[fit]` table of a model file."""
 
+import math
+
 import msgspec
 
 
-class Evidence(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
-    """The lowest and highest load that was measured, and what the fit warned of."""
+class _Table(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    pass
+
+
+class Level(_Table, frozen=True, kw_only=True):
+    """A load that was measured."""
+
+    throughput: float
+    users: float | None = None
+    response_time: float | None = None
+
+
+class Draws(_Table, frozen=True, kw_only=True):
+    """Equally likely versions of the model, as what to add to its parameters.
+
+    Each text holds one number for each version, so that the n-th numbers of all the texts belong together.
+    """
+
+    demand: dict[str, dict[str, str]] = {}
+    """By station and class."""
+    background: dict[str, str] = {}
+    """By station."""
+    think_time: dict[str, str] = {}
+    """By workload."""
+
+    def __post_init__(self) -> None:
+        rows = [[float(word) for word in text.split()] for text in self.texts()]
+        if len(set(map(len, rows))) > 1 or not all(row and all(map(math.isfinite, row)) for row in rows):
+            raise ValueError("every row of draws must hold equally many finite numbers")
+
+    def texts(self) -> list[str]:
+        by_class = (text for texts in self.demand.values() for text in texts.values())
+        return [*by_class, *self.background.values(), *self.think_time.values()]
+
+
+class Evidence(_Table, frozen=True, kw_only=True):
+    """The lowest and highest load that was measured, what the fit warned of, and how sure it is."""
 
     measured_rate: tuple[float, float] | None = None
     measured_users: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    inseparable: tuple[str, ...] = ()
+    """The stations at which classes share a demand, so that a change of mix cannot be predicted."""
+    levels: tuple[Level, ...] = ()
+    draws: Draws | None = None

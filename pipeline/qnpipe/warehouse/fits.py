@@ -19,18 +19,42 @@ class StoredFit:
     name: str
     model: Model
     parameters: pa.Table
+    span: tuple[datetime, datetime]
+    options: str
+    """As JSON."""
 
 
-def store_fit(db: Connection, name: str, model: Model, parameters: pa.Table, span: tuple[datetime, datetime]) -> int:
-    """Add a fit within the caller's transaction, and return its id."""
+def store_fit(
+    db: Connection,
+    name: str,
+    model: Model,
+    parameters: pa.Table,
+    span: tuple[datetime, datetime],
+    options: str = "{}",
+    **relations: pa.Table,
+) -> int:
+    """Add a fit within the caller's transaction, with its rows of any other relations, and return its id."""
     [(fit_id,)] = db.execute("select coalesce(max(fit_id), 0) + 1 from fits").fetchall()
     db.execute(
-        "insert into fits (fit_id, name, fitted_at, first_time, last_time, model) "
-        "values (?, ?, now() at time zone 'UTC', ?, ?, ?)",
-        [fit_id, name, *span, dump_model(model)],
+        "insert into fits (fit_id, name, fitted_at, first_time, last_time, model, options) "
+        "values (?, ?, now() at time zone 'UTC', ?, ?, ?, ?)",
+        [fit_id, name, *span, dump_model(model), options],
     )
-    append(db, "parameters", parameters, fit_id=fit_id)
+    for relation, rows in {"parameters": parameters, **relations}.items():
+        append(db, relation, rows, fit_id=fit_id)
     return int(fit_id)
+
+
+def fit_rows(db: Connection, relation: str, fit_id: int) -> pa.Table:
+    """One fit's rows of `parameters`, `fit_stations` or `diagnostics`."""
+    return db.sql(f"select * from {relation} where fit_id = ?", params=[fit_id]).to_arrow_table()
+
+
+def store_validation(db: Connection, fit_id: int | None, rows: pa.Table) -> int:
+    """Add a validation within the caller's transaction, and return its id."""
+    [(validation_id,)] = db.execute("select coalesce(max(validation_id), 0) + 1 from validations").fetchall()
+    append(db, "validations", rows, validation_id=validation_id, fit_id=fit_id)
+    return int(validation_id)
 
 
 def load_fit(db: PathLike | None, name: str | None = None) -> StoredFit:
@@ -38,7 +62,8 @@ def load_fit(db: PathLike | None, name: str | None = None) -> StoredFit:
     path = warehouse_path(db)
     with connect(path) as connection:
         found = connection.execute(
-            "select fit_id, name, model from fits where name = coalesce(?, name) order by fit_id desc limit 1",
+            "select fit_id, name, model, first_time, last_time, options from fits "
+            "where name = coalesce(?, name) order by fit_id desc limit 1",
             [name],
         ).fetchone()
         if found is None:
@@ -46,6 +71,7 @@ def load_fit(db: PathLike | None, name: str | None = None) -> StoredFit:
             if name is None or not names:
                 raise QnpipeError(f"{path}: there is no fit yet. Run `qnpipe fit`, or give --model FILE.")
             raise QnpipeError(f"{path}: no fit is named '{name}'. {suggest(name, sorted(names))}")
-        fit_id, found_name, text = found
-        parameters = connection.execute("select * from parameters where fit_id = ?", [fit_id]).to_arrow_table()
-    return StoredFit(fit_id, found_name, parse_model(text, f"{path}, fit {fit_id}"), parameters)
+        fit_id, found_name, text, first, last, options = found
+        parameters = fit_rows(connection, "parameters", fit_id)
+    model = parse_model(text, f"{path}, fit {fit_id}")
+    return StoredFit(fit_id, found_name, model, parameters, (first, last), options)

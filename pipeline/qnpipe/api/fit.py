@@ -1,0 +1,117 @@
+"""`qnpipe.fit`: from the warehouse's logs to a model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import msgspec
+
+from qnpipe.errors import UsageError
+from qnpipe.files import PathLike
+from qnpipe.fitting.bootstrap import interval
+from qnpipe.fitting.fit import check_method, fit_model
+from qnpipe.fitting.options import make_options, make_span
+from qnpipe.fitting.tables import fit_tables
+from qnpipe.fitting.workload import NAME
+from qnpipe.model import Model, save_model
+from qnpipe.prediction import solve
+from qnpipe.prediction.intervals import intervals, versions
+from qnpipe.results import Frame, Result
+from qnpipe.units import Duration, Instant
+from qnpipe.warehouse.connection import connect, transaction, warehouse_path
+from qnpipe.warehouse.fits import fit_rows, store_fit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Result):
+    """The model, and DataFrames of its `parameters` by class, its `stations` and its `diagnostics`."""
+
+    fit_id: int
+    name: str
+    model: Model
+    first_time: datetime
+    last_time: datetime
+    observed_time: float
+    """Seconds in which requests and stations were both measured."""
+    window: float
+    rate: float
+    """The mean throughput that was measured."""
+    think_time: float | None
+    think_time_low: float | None
+    think_time_high: float | None
+    bottleneck: str | None
+    max_throughput: float | None
+    max_throughput_low: float | None
+    max_throughput_high: float | None
+    out: str | None
+
+    parameters = Frame()
+    stations = Frame()
+    diagnostics = Frame()
+
+
+def fit(
+    *,
+    db: PathLike | None = None,
+    since: Instant | None = None,
+    until: Instant | None = None,
+    window: Duration | None = None,
+    include: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    group: Mapping[str, str] | None = None,
+    same: Mapping[str, str] | None = None,
+    servers: Mapping[str, float | str] | None = None,
+    background: Mapping[str, float | str] | None = None,
+    method: str | None = None,
+    name: str | None = None,
+    out: PathLike | None = None,
+) -> Fit:
+    """Fit a model to the logs between `since` and `until`, store it under `name`, and write it to `out`.
+
+    `include` and `exclude` are globs of stations. `group={"web": "web*/cpu"}` makes replicas of one station, and
+    `same={"frontend": "web1/cpu"}` says that a traced service runs on a monitored one.
+    """
+    options = make_options(
+        window=window, include=include, exclude=exclude, group=group, same=same, servers=servers,
+        background=background, method=method,
+    )  # fmt: skip
+    check_method(options)
+    span, name = make_span(since, until), name or "default"
+    if out is not None and os.path.realpath(out) == os.path.realpath(warehouse_path(db)):
+        raise UsageError(f"--out {os.fspath(out)} is the warehouse itself. Name another file.")
+    with connect(db, write=True) as connection:
+        fitted = fit_model(connection, [span], options)
+        model, tables = fitted.model, fit_tables(fitted)
+        with transaction(connection):
+            settings = msgspec.json.encode(options).decode()
+            fit_id = store_fit(connection, name, model, span=fitted.span, options=settings, **tables)
+            stored = {relation.removeprefix("fit_"): fit_rows(connection, relation, fit_id) for relation in tables}
+            if out is not None:
+                save_model(model, out)
+    solution = solve(model, 0)
+    most = [solution.max_throughput, *intervals(solution, versions(model))["max_throughput"]]
+    highest, lowest_end, highest_end = (value.item() if value.item() >= 0 else None for value in most)
+    think = model.workloads[NAME].think_time
+    think_ends = [None, None] if think is None else [float(end) for end in interval(think, fitted.think_draws)]
+    full = [station for station, flag in zip(model.stations, solution.is_bottleneck[0], strict=True) if flag]
+    return Fit(
+        tables=stored,
+        warnings=model.fit.warnings if model.fit else (),
+        fit_id=fit_id,
+        name=name,
+        model=model,
+        first_time=fitted.span[0],
+        last_time=fitted.span[1],
+        observed_time=fitted.observed_time,
+        window=fitted.window,
+        rate=fitted.rate,
+        think_time=think,
+        think_time_low=think_ends[0],
+        think_time_high=think_ends[1],
+        bottleneck=full[0] if full else None,
+        max_throughput=highest,
+        max_throughput_low=lowest_end,
+        max_throughput_high=highest_end,
+        out=None if out is None else os.fspath(out),
+    )

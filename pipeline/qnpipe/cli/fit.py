@@ -1,0 +1,128 @@
+"""`qnpipe fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from qnpipe.cli.common import Db, Json, pairs, show
+from qnpipe.reports.terminal import print_table, say
+from qnpipe.units import show_count, show_duration, show_number, show_percent
+
+if TYPE_CHECKING:
+    from qnpipe.api.fit import Fit
+
+Text = str | None
+Texts = list[str] | None
+Since = Annotated[Text, Option(metavar="TIME", help="Use no data from before this time (UTC unless it says).")]
+Until = Annotated[Text, Option(metavar="TIME", help="Use no data from after this time.")]
+Window = Annotated[Text, Option(metavar="DURATION", help="The length of one observation. Default: from the data.")]
+Include = Annotated[Texts, Option(metavar="GLOB", help="Use only these stations, even if they seem idle.")]
+Exclude = Annotated[Texts, Option(metavar="GLOB", help="Leave out these stations.")]
+Group = Annotated[Texts, Option(metavar="NAME=GLOB", help="Make these stations the replicas of one.")]
+Same = Annotated[Texts, Option(metavar="SERVICE=STATION", help="A traced service runs on this monitored station.")]
+Servers = Annotated[Texts, Option(metavar="STATION=N", help="A station's servers; may be fractional.")]
+Background = Annotated[Texts, Option(metavar="STATION=N", help="Servers that are busy there with no load.")]
+Method = Annotated[Text, Option(metavar="M", help="The estimator, such as law, regression, joint or rebuilt.")]
+
+MOST_ROWS = 40
+
+
+def fit(
+    since: Since = None,
+    until: Until = None,
+    window: Window = None,
+    include: Include = None,
+    exclude: Exclude = None,
+    group: Group = None,
+    same: Same = None,
+    servers: Servers = None,
+    background: Background = None,
+    method: Method = None,
+    name: Annotated[Text, Option("--name", metavar="NAME", help="The name to store the fit under.")] = None,
+    out: Annotated[Path | None, Option(metavar="MODEL.toml", help="Write the model to this file.")] = None,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a queueing model to the logs in the warehouse."""
+    from qnpipe.api.fit import fit
+
+    given = fit_keywords(include, exclude, group=group, same=same, servers=servers, background=background)
+    result = fit(db=db, since=since, until=until, window=window, method=method, name=name, out=out, **given)
+    show(result, as_json, print_fit)
+
+
+def fit_keywords(include: Texts, exclude: Texts, **named: Texts) -> dict[str, Any]:
+    mappings = {flag: pairs(values, f"--{flag}") or None for flag, values in named.items()}
+    return {"include": include or None, "exclude": exclude or None, **mappings}
+
+
+def print_fit(result: "Fit") -> None:
+    [workload] = result.model.workloads.values()
+    span = f"{result.first_time:%Y-%m-%d %H:%M:%S} to {result.last_time:%Y-%m-%d %H:%M:%S} UTC"
+    say(
+        f"Fit {result.fit_id} ({result.name}): {show_duration(result.observed_time)} of common coverage in windows of "
+        f"{show_duration(result.window)}, {span}."
+    )
+    load = f"Load: {show_number(result.rate)} requests/s"
+    if workload.users is not None:
+        load += f" from typically {show_count(workload.users, 'user')}, think time {show_duration(workload.think_time)}"
+    say(f"{load}.\n")
+    _print_stations(result)
+    _print_classes(result)
+    say()
+    for row in result.tables["diagnostics"].to_pylist():
+        if row["level"] == "note":
+            say(row["message"])
+    if result.bottleneck is None:
+        say("No bottleneck is known: no station's capacity was measured.")
+    else:
+        most, low, high = map(
+            show_number, (result.max_throughput, result.max_throughput_low, result.max_throughput_high)
+        )
+        say(f"Bottleneck: {result.bottleneck}. Highest throughput: {most}/s (90%: {low} to {high}).")
+    if result.out:
+        say(f"The model is in {result.out}.")
+
+
+def _demand(row: dict[str, Any]) -> list[str]:
+    return [show_duration(row["demand"]), f"{show_duration(row['demand_low'])} to {show_duration(row['demand_high'])}"]
+
+
+def _print_stations(result: "Fit") -> None:
+    rows = [
+        [
+            row["station"],
+            f"{row['replicas']} × " * (row["replicas"] > 1)
+            + (show_number(row["servers"]) if row["servers"] else "delay"),
+            *_demand(row),
+            "-" if row["upper_bound"] or row["background"] is None else show_number(round(row["background"], 3)),
+            show_percent(row["utilization"]),
+            row["method"] + ", upper bound" * row["upper_bound"],
+        ]
+        for row in result.tables["stations"].to_pylist()
+    ]
+    print_table(["station", "servers", "demand", "90% interval", "background", "busy", "method"], rows, left=(0, 6))
+
+
+def _print_classes(result: "Fit") -> None:
+    every = result.tables["parameters"].to_pylist()
+    several = len({row["class"] for row in every}) > 1
+    rows = [row for row in every if row["visits"] or (several and row["demand_high"] and row["method"] != "remainder")]
+    if not rows:
+        return
+    lines = [
+        [
+            row["station"],
+            row["class"] + " (combined)" * (not row["separated"]),
+            show_percent(row["share"]),
+            show_number(row["visits"]),
+            show_duration(row["service_time"]),
+            *_demand(row),
+        ]
+        for row in rows[:MOST_ROWS]
+    ]
+    say()
+    print_table(["station", "class", "share", "visits", "per visit", "demand", "90% interval"], lines, left=(0, 1))
+    if len(rows) > MOST_ROWS:
+        say(f"({MOST_ROWS} of {len(rows):,} rows. The table `parameters` has them all.)")

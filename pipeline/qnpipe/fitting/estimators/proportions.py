@@ -1,0 +1,150 @@
+"""What response times say of the classes' demands at a monitored station, under assumptions that are checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnpipe.fitting.busy import given_background, load_varies, mix_varies, stretch
+from qnpipe.fitting.estimators.regression import Regression
+from qnpipe.fitting.sample import Stays
+from qnpipe.fitting.series import column_means, mean
+from qnpipe.fitting.service import Queue, rebuild
+from qnpipe.fitting.subject import Subject
+from qnpipe.model import Station
+from qnpipe.solvers.arrays import Array, ratio
+
+STEADY = 0.9
+"""Above this utilization a period's response time says more of its history than of its load."""
+_FEWEST_STAYS = 500
+
+
+@dataclass(frozen=True)
+class Proportions:
+    basis: str
+    station: Station
+    times: Array
+    """By class: in proportion to its demand, or if `shifted` a constant above it."""
+    draws: Array
+    shifted: bool = False
+    slowed_by: float | None = None
+    """For times that should equal the demands: how much of the background may have slowed them, 0 to 1."""
+
+
+@dataclass(frozen=True)
+class _Responses:
+    """By period and class, with weights that are 0 where a class was absent or the station overloaded."""
+
+    subject: Subject
+    times: Array
+    weights: Array
+    stretch: Array
+    """By period, as the regression's utilization implies."""
+    least_stretch: Array
+    """The same if background never held a request up."""
+
+
+def read_proportions(subject: Subject, base: Regression) -> Iterator[Proportions]:
+    own = subject.own
+    residence = ratio(own.class_response * own.class_throughput, subject.system.class_throughput, np.nan)
+    local = bool(np.isfinite(residence).any()) and not subject.place.traced
+    if not (local or subject.holds_the_queue):
+        return
+    work = subject.system.class_throughput @ base.demand / subject.place.replicas
+    busy = (base.line.fitted + given_background(subject)) / subject.place.replicas
+    times = residence if local else subject.system.class_response
+    expected = stretch(busy, subject.servers)
+    usable = np.isfinite(times) & (np.maximum(busy / subject.servers, own.busy / subject.capacity) < STEADY)[:, None]
+    weights = usable * subject.requests / expected[:, None] ** 2
+    if not weights.any(axis=0).all():
+        return
+    responses = _Responses(subject, np.nan_to_num(times), weights, expected, stretch(work, subject.servers))
+    stays = subject.stays if local else subject.seen.stays(subject.seen.coverage.counters)
+    if stays and len(stays.arrival) >= _FEWEST_STAYS and (local or subject.place.replicas == 1):
+        yield from _from_stays(subject, stays, local)
+    if load_varies(subject, base.demand):
+        yield from _from_growth(responses, float(base.demand @ subject.mix))
+    yield from _from_unqueued(responses)
+
+
+def _from_stays(subject: Subject, stays: Stays, local: bool) -> Iterator[Proportions]:
+    """If the stays behave as at this one queue and nothing else, their service times can be rebuilt."""
+    queue = Queue(stays)
+    service = rebuild(queue, subject.servers)
+    station, times, used = service.station, service.times, np.ones(queue.size, dtype=bool)
+    if subject.servers == 1 and np.quantile(queue.overtaken, 0.99) == 0 and station.discipline == "fcfs":
+        # Between two queued requests the server does only the second, and the background that came between them.
+        queued, gaps = queue.found >= 2, np.diff(stays.arrival, prepend=0)
+        if queued.sum() >= _FEWEST_STAYS and (centred := gaps[queued] - gaps[queued].mean()).any():
+            excess = (times - ratio(times, queue.relative(times)))[queued]
+            slope, error = centred @ excess / (centred @ centred), excess.std() / np.sqrt(centred @ centred)
+            if slope > 3 * error or not service.shown:
+                times, used = times - slope * gaps, queued
+    if not service.shown and used.all():
+        return
+    classes = np.where(used, stays.classes, -1)
+    work, counts = (subject.by_class(stays.slots, classes, amounts) for amounts in (times, np.ones(queue.size)))
+    values, draws = subject.bootstrap.ratios(subject.times, work, counts)
+    visits = subject.per_request(subject.own.throughput, subject.own.class_throughput)[0] if local else 1.0
+    if counts.any(axis=0).all() and (values > 0).all():
+        waits = float(queue.lasts.sum() > 1.15 * service.times.sum())
+        yield Proportions("their rebuilt service times", station, values * visits, draws * visits, slowed_by=waits)
+
+
+def _from_growth(responses: _Responses, overall: float) -> Iterator[Proportions]:
+    """Under processor sharing R = L + D·g(load), whatever is spent elsewhere. Under FCFS R = L + D + wait(load)."""
+    subject, times, weights = responses.subject, responses.times, responses.weights
+    level = column_means(times / responses.stretch[:, None], weights)
+    common = ratio((weights * times).sum(axis=1), weights @ level)[:, None]
+    levels, level_draws = subject.bootstrap.ratios(subject.times, weights * times, weights * common)
+    slopes, slope_draws = _slopes(responses, times, common)
+    if not (slopes > 0).all() or not _grows_as_expected(responses, common * (level @ subject.mix), overall):
+        return
+    shares, share_draws = slopes / (slopes @ subject.mix), ratio(slope_draws, (slope_draws @ subject.mix)[:, None])
+    errors = share_draws.std(axis=0) / shares
+    sharing, varies = Station(servers=subject.servers), mix_varies(subject)
+    apart = np.abs(levels / (levels @ subject.mix) / shares - 1)
+    if errors.max() <= 0.06 and (apart <= np.maximum(2.5 * errors, 0.02)).all():
+        yield Proportions("their response times, which stay in proportion", sharing, levels, level_draws)
+    unloaded = column_means(times / responses.least_stretch[:, None], weights)
+    possible = (overall * shares <= unloaded * (1.15 + 2 * errors)).all()
+    spread_enough = np.ptp(np.log(slopes)) >= 0.8 * np.ptp(np.log(levels))
+    if possible and errors.max() <= (0.15 if varies else 0.07) and (spread_enough or varies):
+        yield Proportions("how their response times grow with load", sharing, slopes, slope_draws)
+    if varies and (np.abs(shares - 1) <= 0.1 + 3 * errors).all():
+        waits = ratio((weights * (times - level)).sum(axis=1), weights.sum(axis=1))[:, None]
+        values, draws = subject.bootstrap.ratios(subject.times, weights * (times - waits + waits.max()), weights)
+        in_turn = Station(servers=subject.servers, discipline="fcfs")
+        yield Proportions("the differences of their response times", in_turn, values, draws, shifted=True)
+
+
+def _from_unqueued(responses: _Responses) -> Iterator[Proportions]:
+    """Where hardly anyone waits, R = L + D."""
+    subject, alone = responses.subject, 1 / min(responses.subject.servers, 1)
+    weights = responses.weights * (responses.stretch < 1.08 * alone)[:, None]
+    if weights.any(axis=0).all():
+        times = responses.times / responses.stretch[:, None]
+        values, draws = subject.bootstrap.ratios(subject.times, weights * times, weights)
+        basis = "their response times when there is no queue"
+        yield Proportions(basis, Station(servers=subject.servers), values, draws, shifted=True)
+
+
+def _slopes(responses: _Responses, values: Array, against: Array) -> tuple[Array, Array]:
+    """For each class. The stretch is the instrument, so that the noise in `against` does not flatten them."""
+    weights = responses.weights
+
+    def centred(array: Array) -> Array:
+        spread = np.broadcast_to(array, weights.shape)
+        return np.asarray(spread - column_means(spread, weights))
+
+    instrument = weights * centred(responses.stretch[:, None])
+    subject = responses.subject
+    return subject.bootstrap.ratios(subject.times, instrument * centred(values), instrument * centred(against))
+
+
+def _grows_as_expected(responses: _Responses, pooled: Array, overall: float) -> bool:
+    """Whether this station's queue can be what makes response times grow."""
+    weights = responses.weights.sum(axis=1)
+    instrument = weights * (responses.stretch - mean(responses.stretch, weights))
+    seen, least, most = (instrument @ item for item in (pooled[:, 0], responses.least_stretch, responses.stretch))
+    return bool(0.4 * overall * least <= seen <= 2 * overall * most)

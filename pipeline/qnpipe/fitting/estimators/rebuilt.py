@@ -1,0 +1,67 @@
+"""Demand from arrivals and completions alone: visits times the service time that `fitting.service` rebuilds."""
+
+import numpy as np
+
+from qnpipe.fitting.busy import with_background
+from qnpipe.fitting.findings import Finding, warning
+from qnpipe.fitting.service import Queue, Service, measure_speeds, rebuild
+from qnpipe.fitting.subject import Estimate, Subject
+from qnpipe.units import show_count
+
+
+def estimate(subject: Subject, asked: bool) -> Estimate | None:
+    if subject.stays is None:
+        return None
+    queue = Queue(subject.stays)
+    return _estimate(subject, queue, rebuild(queue, subject.place.servers))
+
+
+def estimate_speeds(subject: Subject, asked: bool) -> Estimate | None:
+    """`estimate` turns to speeds by itself where no number of servers fits."""
+    if subject.stays is None or not asked:
+        return None
+    queue = Queue(subject.stays)
+    service = measure_speeds(queue)
+    return _estimate(subject, queue, service) if service else None
+
+
+def _estimate(subject: Subject, queue: Queue, service: Service) -> Estimate | None:
+    stays, own = queue.stays, subject.own
+    visits, visit_draws, separated = subject.per_request(own.throughput, own.class_throughput)
+    classes = stays.classes if separated and len(visits) > 1 else np.zeros(queue.size, dtype=np.int64)
+    work, counts = (subject.by_class(stays.slots, classes, amounts) for amounts in (service.times, np.ones(queue.size)))
+    if not counts.any():
+        return None
+    unseen = ~counts.any(axis=0)
+    work[:, unseen], counts[:, unseen] = work.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
+    times, time_draws = subject.bootstrap.ratios(subject.times, work, counts)
+    station = service.station
+    found = Estimate(
+        method="speeds" if station.speeds else "rebuilt",
+        station=station,
+        demand=visits * times,
+        demand_draws=visit_draws * time_draws,
+        separated=separated,
+        findings=doubts(subject, queue, service),
+    )
+    return found if subject.place.monitored else with_background(subject, found, times)
+
+
+def doubts(subject: Subject, queue: Queue, service: Service) -> tuple[Finding, ...]:
+    """What the stays leave open about the station's capacity."""
+    name, station = subject.name, service.station
+    servers, flag = show_count(station.servers, "server"), f"--servers {name}=N"
+    if station.kind == "delay":
+        text = (
+            f"nobody was seen to wait, with up to {queue.peak:,} present, so it is a delay of unknown capacity. "
+            f"Ingest its utilization, or pass {flag}."
+        )
+    elif service.shown:
+        return ()
+    elif station.speeds:
+        text = "it was still speeding up at the longest queues seen, so its capacity is at least what is given."
+    elif subject.place.servers:
+        text = f"its stays do not behave as at a queue with {servers}, so the demand is rough. Ingest its utilization."
+    else:
+        text = f"its stays do not show how many servers it has, so the fit assumes {servers}. Pass {flag}."
+    return (warning("capacity", f"{name}: {text}", name),)

@@ -1,0 +1,109 @@
+"""A whole fit: the warehouse in, and a checked model with its evidence out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from qnpipe.errors import UsageError, suggest
+from qnpipe.fitting import workload
+from qnpipe.fitting.bootstrap import make_bootstrap
+from qnpipe.fitting.draws import compact_draws
+from qnpipe.fitting.estimators import ESTIMATORS
+from qnpipe.fitting.findings import Finding, instant, note
+from qnpipe.fitting.levels import Levels, find_levels
+from qnpipe.fitting.observations import observe
+from qnpipe.fitting.options import Options, Span
+from qnpipe.fitting.parts import Part, rounded
+from qnpipe.fitting.routing import fit_routing
+from qnpipe.fitting.series import mean
+from qnpipe.fitting.stations import fit_stations
+from qnpipe.fitting.unexplained import find_unexplained, without_service
+from qnpipe.model import Evidence, Model, Workload, check_model
+from qnpipe.model.evidence import Level
+from qnpipe.solvers.arrays import Array
+from qnpipe.warehouse.schema import Connection
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model
+    parts: tuple[Part, ...]
+    findings: tuple[Finding, ...]
+    span: Span
+    """From the first period that was used to the last."""
+    observed_time: float
+    window: float
+    rate: float
+    think_draws: Array
+
+
+def check_method(options: Options) -> None:
+    if options.method is not None and options.method not in ESTIMATORS:
+        raise UsageError(f"--method: '{options.method}' is not a method. {suggest(options.method, ESTIMATORS)}")
+
+
+def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted:
+    """Nothing outside the spans is read."""
+    seen = workload.with_users(observe(db, spans, options))
+    bootstrap = make_bootstrap(seen.periods.opens)
+    stations = fit_stations(db, seen, bootstrap, options.method)
+    load = workload.fit_workload(seen, bootstrap)
+    findings = [*load.findings, *seen.findings, *stations.findings]
+    parts, work, think_draws = stations.parts, load.workload, load.think_draws
+    levels = find_levels(seen, seen.periods, closed=work.users is not None)
+    if workload.without_responses(load, seen):
+        work = replace(work, think_time=without_service(_model(work, parts, seen.classes), levels))
+        think_draws = np.full_like(think_draws, work.think_time)
+        findings.append(note("think_time", "No response time was logged, so think time is what the stations leave."))
+    delay, remarks = find_unexplained(seen, levels, _model(work, parts, seen.classes), stations.subjects, bootstrap)
+    parts, findings = [*parts, *filter(None, [delay])], [*findings, *remarks]
+    model = _model(work, parts, seen.classes)
+    rate = mean(seen.system.throughput, seen.system.counted)
+    evidence = replace(
+        _measured(levels, closed=work.users is not None),
+        warnings=tuple(item.message for item in findings if item.level == "warning"),
+        inseparable=tuple(part.name for part in parts if not np.all(part.estimate.separated)),
+        draws=compact_draws(model, parts, rate, think_draws),
+    )
+    routing = fit_routing(seen, [subject.place for subject in stations.subjects], model.stations)
+    longest = max((subject.periods for subject in stations.subjects), key=lambda periods: periods.seconds.sum())
+    return Fitted(
+        model=check_model(replace(model, routing=routing, fit=evidence), "the fitted model"),
+        parts=tuple(parts),
+        findings=tuple(findings),
+        span=(instant(seen.periods.opens[0]), instant(seen.periods.closes[-1])),
+        observed_time=float(longest.seconds.sum()),
+        window=float(np.median(longest.closes - longest.opens)),
+        rate=rate,
+        think_draws=think_draws,
+    )
+
+
+def _model(work: Workload, parts: Sequence[Part], classes: tuple[str, ...]) -> Model:
+    tidy = replace(
+        work,
+        mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},
+        rate=work.rate and rounded(work.rate),
+        think_time=work.think_time and rounded(work.think_time),
+    )
+    return Model(workloads={workload.NAME: tidy}, stations={part.name: part.station(classes) for part in parts})
+
+
+def _measured(levels: Levels, closed: bool) -> Evidence:
+    system = levels.system
+    points = tuple(
+        Level(
+            throughput=rounded(throughput),
+            users=float(load) if closed else None,
+            response_time=rounded(response) if np.isfinite(response) else None,
+        )
+        for load, throughput, response in zip(levels.loads, system.throughput, system.response, strict=True)
+    )
+    rates = [point.throughput for point in points]
+    return Evidence(
+        measured_rate=(min(rates), max(rates)) if points else None,
+        measured_users=(float(levels.loads.min()), float(levels.loads.max())) if closed and points else None,
+        levels=points,
+    )

@@ -1,0 +1,93 @@
+"""Load levels: the periods gathered by how heavy they were, and a model solved at each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from qnpipe.fitting.observations import Observations
+from qnpipe.fitting.periods import Periods
+from qnpipe.fitting.series import Series, totals
+from qnpipe.model import Model
+from qnpipe.solvers.arrays import Array, Counts
+
+MOST_LEVELS = 16
+
+
+@dataclass(frozen=True)
+class Levels:
+    """From the lightest. Periods that were idle, or passed between two levels, belong to none."""
+
+    periods: Periods
+    groups: Counts
+    """Each period's level, or −1."""
+    system: Series
+    loads: Array
+    """Whole users if closed, and otherwise the rate."""
+    classes: tuple[str, ...]
+
+    def of(self, series: Series, known: Array) -> Series:
+        """A station's windows by level, each weighted by the seconds for which it is `known`."""
+        groups = np.where(self.periods.groups >= 0, self.groups[self.periods.groups], -1)
+        return series.gathered(groups, np.minimum(self.periods.weights, known))
+
+    def model_at(self, model: Model, level: int) -> Model:
+        """The model under this level's load and mix."""
+        [(name, workload)] = model.workloads.items()
+        rates = np.nan_to_num(self.system.class_throughput[level])
+        mix = dict(zip(self.classes, (rates / rates.sum()).tolist(), strict=True)) if rates.any() else workload.mix
+        load = {"rate": float(self.loads[level])} if workload.users is None else {"users": int(self.loads[level])}
+        return replace(model, workloads={name: replace(workload, mix=mix, **load)})
+
+
+def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
+    system = periods.of(seen.system)
+    seconds = system.counted
+    loads = system.users if closed else _offered(system)
+    active = (loads > 0) & (system.throughput > 0)
+    rows_are_levels = len(loads) <= 24 and not seen.feed.endswith("events")
+    chance = 0 * loads if closed or rows_are_levels else 5 * np.sqrt(np.nan_to_num(loads) / np.median(seconds))
+    tolerance = 0.001 if rows_are_levels else 0.05 if closed else 0.1
+    groups = _clusters(np.where(active, loads, np.nan), tolerance * loads + chance, 0.0)
+    if groups.max(initial=0) >= 2 * MOST_LEVELS or (
+        not rows_are_levels and _lasting(groups, seconds).max() >= MOST_LEVELS
+    ):
+        groups = _clusters(np.where(active, loads, np.nan), chance, np.ptp(loads[active]) / (MOST_LEVELS - 4))
+    if not rows_are_levels:
+        groups = _lasting(groups, seconds)
+    gathered = system.gathered(groups, seconds)
+    typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
+    return Levels(periods, groups, gathered, np.round(typical).clip(1) if closed else _offered(gathered), seen.classes)
+
+
+def _offered(system: Series) -> Array:
+    return np.where(np.isfinite(system.arrivals), system.arrivals, system.throughput)
+
+
+def _clusters(loads: Array, reach: Array, least: float) -> Counts:
+    """Each level starts from the commonest load that is left, and takes in all within reach of it."""
+    centres = np.full(len(loads), np.nan)
+    near = np.abs(loads[:, None] - loads) <= np.maximum(reach, least)[:, None] / 2
+    while near.any():
+        densest = near.sum(axis=1).argmax()
+        taken = near[densest].copy()
+        centres[taken] = loads[taken].mean()
+        near[taken], near[:, taken] = False, False
+    return _numbered(centres)
+
+
+def _lasting(groups: Counts, seconds: Array) -> Counts:
+    """Without the levels that lasted under a quarter as long as the one in which a typical second was spent."""
+    if groups.max(initial=-1) < 0:
+        return groups
+    spent = totals(seconds, groups)
+    usual = np.median(spent[groups[groups >= 0]])
+    kept = (spent >= 0.25 * usual) | (np.bincount(groups[groups >= 0]) >= 4)
+    return _numbered(np.where((groups >= 0) & kept[groups], groups, np.nan))
+
+
+def _numbered(keys: Array) -> Counts:
+    known = np.isfinite(keys)
+    groups = np.full(len(keys), -1)
+    groups[known] = np.unique(keys[known], return_inverse=True)[1]
+    return groups

@@ -1,0 +1,58 @@
+"""A fitted station, as a table of the model and with the draws of its parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from qnpipe.fitting.estimators.delay import traced
+from qnpipe.fitting.observations import discounted
+from qnpipe.fitting.subject import Estimate, Subject
+from qnpipe.model import Station
+from qnpipe.solvers.arrays import Array, ratio
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    estimate: Estimate
+    replicas: int = 1
+    visits: tuple[Array, Array] | None = None
+    """By class, and the draws of that. None where nothing counted visits."""
+
+    @property
+    def capacity(self) -> float:
+        station = self.estimate.station
+        each = np.inf if station.kind == "delay" else station.speeds[-1] if station.speeds else station.servers
+        return each * self.replicas
+
+    def background(self, values: Array | float) -> Array:
+        """On each replica, and short of taking all of it."""
+        return np.asarray(np.clip(values, 0, 0.999 * self.capacity) / self.replicas)
+
+    def station(self, classes: tuple[str, ...]) -> Station:
+        estimate = self.estimate
+        background = 0.0 if estimate.station.kind == "delay" else rounded(float(self.background(estimate.background)))
+        station = replace(estimate.station, replicas=self.replicas, background=background)
+        if self.visits is None or (estimate.demand > 0)[self.visits[0] == 0].any():
+            return replace(station, demand=_by_class(classes, estimate.demand, np.ones(len(classes))))
+        visits = self.visits[0]
+        times = _by_class(classes, ratio(estimate.demand, visits), visits)
+        return replace(station, service_time=times, visits=_by_class(classes, visits, visits))
+
+
+def make_part(subject: Subject, estimate: Estimate) -> Part:
+    visits = traced(subject, "stays") if subject.place.traced else None
+    if visits is None and np.nansum(subject.own.throughput) > 0:
+        own = discounted(subject.own, subject.seen.failure_cost)
+        visits = subject.per_request(own.throughput, own.class_throughput)[:2]
+    return Part(subject.name, estimate, subject.place.replicas, visits)
+
+
+def rounded(value: float) -> float:
+    """To more digits than any measurement has, so that the order of a sum never shows."""
+    return float(f"{value:.7g}") if abs(value) > 1e-13 else 0.0
+
+
+def _by_class(classes: tuple[str, ...], values: Array, present: Array) -> dict[str, float]:
+    return {name: rounded(value) for name, value, there in zip(classes, values, present, strict=True) if there > 0}

@@ -1,0 +1,151 @@
+"""The logged stations as the model will have them: chosen, merged and sized as the options say."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qnpipe.errors import UsageError, suggest
+from qnpipe.fitting.coverage import SYSTEM, Coverage, matches
+from qnpipe.fitting.options import Options
+from qnpipe.fitting.series import Series, combined
+from qnpipe.fitting.windows import Monitor, Windows
+
+_FROM_MONITOR = ("watched", "busy", "class_busy", "servers")
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    members: tuple[str, ...]
+    """The logged stations that it stands for."""
+    series: Series
+    feed: str | None
+    """What gave its completions."""
+    monitors: Mapping[str, Monitor]
+    """By quantity, where counters gave it."""
+    servers: float | None
+    """On each replica, where known."""
+    replicas: int = 1
+    background: float | None = None
+    wanted: bool = False
+    """Whether the user named it, so that it is never left out."""
+
+    @property
+    def watched(self) -> bool:
+        return bool(np.isfinite(self.series.busy).any())
+
+    @property
+    def monitored(self) -> bool:
+        """Whether its busy time comes from counters, and so may hold other work."""
+        return self.watched and "busy_time" in self.monitors
+
+    @property
+    def has_stays(self) -> bool:
+        return (self.feed or "").endswith("events")
+
+    @property
+    def traced(self) -> bool:
+        return self.feed == "trace events"
+
+
+def find_places(coverage: Coverage, windows: Windows, options: Options) -> list[Place]:
+    places = {name: _logged(name, coverage, windows) for name in coverage.stations}
+    _check_names(options, list(places))
+    for service, host in options.same.items():
+        places[host] = _same(places.pop(service), places[host])
+    places = {name: place for name, place in places.items() if _is_chosen(place, options)}
+    for name in places.keys() & options.servers.keys():
+        places[name] = _sized(places[name], options.servers[name])
+    for name, glob in options.group.items():
+        members = [places.pop(member) for member in list(places) if member != SYSTEM and matches(member, [glob])]
+        if not members or name in places:
+            cause = "is a station already" if members else f"matches no station. {suggest(glob, places)}"
+            raise UsageError(f"--group {name}={glob}: '{name if members else glob}' {cause}")
+        sized = [_sized(member, options.servers[name]) for member in members] if name in options.servers else members
+        places[name] = _grouped(name, sized)
+    named = {*options.servers, *options.background, *options.same.values()}
+    return [
+        replace(place, background=options.background.get(name), wanted=name in named or _named(place, options.include))
+        for name, place in places.items()
+    ]
+
+
+def _logged(name: str, coverage: Coverage, windows: Windows) -> Place:
+    series = windows.series[name]
+    monitors = {quantity: monitor for (station, quantity), monitor in windows.monitors.items() if station == name}
+    given = any(item.servers_given for item in coverage.logged if item.station == name)
+    given |= any(monitor.servers_given for monitor in monitors.values())
+    measured = series.watched if series.watched.any() else series.counted
+    latest = float(series.servers[measured > 0][-1]) if given and measured.any() else None
+    feed = windows.feed(name)
+    for item in coverage.covered:
+        if item.station == name and item.feed in (feed, "server events") and item.feed.endswith("events"):
+            monitors.pop(item.quantity, None)
+    return Place(name, (name,), series, feed, monitors, round(latest, 9) if latest else None)
+
+
+def _check_names(options: Options, stations: list[str]) -> None:
+    for flag, name, known in _names(options, stations):
+        if name not in known:
+            raise UsageError(f"{flag}: there is no station '{name}'. {suggest(name, known)}")
+    for service in options.same.keys() & {SYSTEM, *options.same.values()}:
+        raise UsageError(f"--same: '{service}' cannot be merged into another station. Write it SERVICE=HOST/cpu.")
+    for glob in options.include:
+        if not any(matches(name, [glob]) for name in [*stations, *options.group]):
+            raise UsageError(f"--include: '{glob}' matches no station. {suggest(glob, stations)}")
+
+
+def _names(options: Options, stations: list[str]) -> Iterator[tuple[str, str, list[str]]]:
+    yield from (("--same", name, stations) for pair in options.same.items() for name in pair)
+    merged = [name for name in stations if name not in options.same]
+    yield from (("--servers", name, [*merged, *options.group]) for name in options.servers)
+    single = [name for name in merged if not matches(name, options.group.values())]
+    yield from (("--background", name, [*single, *options.group]) for name in options.background)
+
+
+def _named(place: Place, globs: Sequence[str]) -> bool:
+    return any(matches(name, globs) for name in (place.name, *place.members))
+
+
+def _is_chosen(place: Place, options: Options) -> bool:
+    names = [*place.members, *(name for name, glob in options.group.items() if matches(place.name, [glob]))]
+    included = not options.include or any(matches(name, options.include) for name in names)
+    return included and not any(matches(name, options.exclude) for name in names)
+
+
+def _sized(place: Place, servers: float) -> Place:
+    """A share of the servers is more work if there are more of them. A busy time is what it is."""
+    series, monitor = place.series, place.monitors.get("busy_time")
+    factor = servers / series.servers if monitor and monitor.given_as_share else np.ones(len(series.busy))
+    sized = {"busy": series.busy * factor, "class_busy": series.class_busy * factor[:, None]}
+    return replace(place, series=replace(series, **sized, servers=np.full(len(factor), servers)), servers=servers)
+
+
+def _same(service: Place, host: Place) -> Place:
+    """The host gives the busy time, and its services give the visits."""
+    visits = combined([service.series, host.series]) if len(host.members) > 1 else service.series
+    busy = host.series if host.watched else visits
+    return replace(
+        host,
+        members=(*host.members, service.name),
+        series=replace(visits, **{name: getattr(busy, name) for name in _FROM_MONITOR}),
+        feed=service.feed,
+        monitors={**service.monitors, **{key: item for key, item in host.monitors.items() if key == "busy_time"}},
+    )
+
+
+def _grouped(name: str, members: Sequence[Place]) -> Place:
+    sizes = {member.servers or 1 for member in members}
+    if len(sizes) > 1:
+        raise UsageError(
+            f"--group {name}: replicas must be alike, but these have {min(sizes):g} to {max(sizes):g} servers. "
+            "Group each size apart."
+        )
+    return replace(
+        members[0],
+        name=name,
+        members=tuple(station for member in members for station in member.members),
+        series=combined([member.series for member in members]),
+        replicas=len(members),
+    )

@@ -1,0 +1,83 @@
+"""A fit as the rows of `parameters`, `fit_stations` and `diagnostics`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from qnpipe.fitting.bootstrap import DRAWS, interval
+from qnpipe.fitting.fit import Fitted
+from qnpipe.fitting.workload import NAME
+from qnpipe.prediction import solve
+from qnpipe.prediction.arrow import Columns, Labels, to_table
+from qnpipe.solvers.arrays import Array, ratio
+
+
+def fit_tables(fitted: Fitted) -> dict[str, pa.Table]:
+    findings = fitted.findings
+    texts = {
+        name: labels([getattr(item, name) for item in findings]) for name in ("level", "kind", "station", "message")
+    }
+    return {"parameters": _parameters(fitted), "fit_stations": _stations(fitted), "diagnostics": to_table(texts)}
+
+
+def labels(texts: Sequence[str | None]) -> Labels:
+    places = np.array([-1 if text is None else place for place, text in enumerate(texts)], dtype=np.int64)
+    return Labels([text or "" for text in texts], places)
+
+
+def _with_interval(name: str, values: Array, draws: Array) -> Mapping[str, Array]:
+    """Draws are by station first."""
+    low, high = interval(values, np.moveaxis(draws, 1, 0))
+    return {name: values, f"{name}_low": low, f"{name}_high": high}
+
+
+def _servers(fitted: Fitted) -> Array:
+    return np.array(
+        [np.nan if item.kind == "delay" else item.servers for item in fitted.model.stations.values()], float
+    )
+
+
+def _parameters(fitted: Fitted) -> pa.Table:
+    parts, mix = fitted.parts, fitted.model.mix(NAME)
+    estimates = [part.estimate for part in parts]
+    demand, draws = np.array([item.demand for item in estimates]), np.array([item.demand_draws for item in estimates])
+    unknown = (np.full(len(mix), np.nan), np.full((DRAWS, len(mix)), np.nan))
+    visits, visit_draws = (np.array([(part.visits or unknown)[side] for part in parts]) for side in (0, 1))
+    by_station = np.arange(len(parts))[:, None]
+    columns: Columns = {
+        "station": Labels([part.name for part in parts], by_station),
+        "class": Labels(list(mix)),
+        "share": np.array(list(mix.values())),
+        **_with_interval("visits", visits, visit_draws),
+        **_with_interval("service_time", ratio(demand, visits, np.nan), ratio(draws, visit_draws)),
+        **_with_interval("demand", demand, draws),
+        "servers": _servers(fitted)[:, None],
+        "method": Labels([item.method for item in estimates], by_station),
+        "separated": np.array([np.broadcast_to(item.separated, len(mix)) for item in estimates]),
+        "upper_bound": np.array([[item.upper_bound] for item in estimates]),
+    }
+    return to_table(columns)
+
+
+def _stations(fitted: Fitted) -> pa.Table:
+    parts, mix = fitted.parts, np.array(list(fitted.model.mix(NAME).values()))
+    estimates = [part.estimate for part in parts]
+    demand = np.array([item.demand @ mix for item in estimates])
+    queues = np.where(np.isnan(_servers(fitted)), np.nan, 1)
+    background = np.array([part.background(part.estimate.background) for part in parts]) * queues
+    background_draws = np.array([part.background(part.estimate.background_draws) for part in parts])
+    busy = fitted.rate * demand + [item.background for item in estimates]
+    columns: Columns = {
+        "station": Labels([part.name for part in parts]),
+        "kind": Labels([item.station.kind for item in estimates]),
+        "servers": _servers(fitted),
+        "replicas": np.array([part.replicas for part in parts]),
+        **_with_interval("demand", demand, np.array([item.demand_draws @ mix for item in estimates])),
+        **_with_interval("background", background, background_draws),
+        "utilization": busy / [part.capacity for part in parts] * queues,
+        "method": Labels([item.method for item in estimates]),
+        "upper_bound": np.array([item.upper_bound for item in estimates]),
+        "is_bottleneck": solve(fitted.model).is_bottleneck[0],
+    }
+    return to_table(columns)

@@ -1,0 +1,112 @@
+"""A fit's uncertainty, carried through a prediction by solving each version of the model that its file holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from qnpipe.model import Model, Station
+from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.prediction.network import compile_model
+from qnpipe.prediction.solution import Solution
+from qnpipe.prediction.solving import solve_network
+from qnpipe.solvers.arrays import Array, Mask
+
+MEASURES = ("throughput", "response_time", "utilization", "max_throughput")
+Intervals = dict[str, tuple[Array, Array]]
+"""The ends of each measure's 90% interval, shaped as in a Solution. NaN is no steady state, or no interval."""
+
+_BEYOND = 1.02
+"""A load is extrapolated from this multiple of the highest that was measured."""
+
+
+def versions(model: Model) -> list[Model]:
+    """The equally likely versions of a fitted model. A written one has none."""
+    texts = model.fit.draws.texts() if model.fit and model.fit.draws else []
+    return [_version(model, dict.fromkeys(model.stations, n), n) for n in range(len(texts[0].split()) if texts else 0)]
+
+
+def cautious_model(model: Model) -> Model:
+    """The model with each station at the upper end of its demand's interval, and the background that goes with that."""
+    if not (every := versions(model)):
+        return model
+    demands = np.array([compile_model(version).demand.sum(axis=0) for version in every])
+    upper = demands.argsort(axis=0, kind="stable")[len(every) - 1 - _tail(len(every))]
+    point = compile_model(model).demand.sum(axis=0)
+    chosen = {name: int(upper[k]) for k, name in enumerate(model.stations) if demands[upper[k], k] > point[k]}
+    return _version(model, chosen, None)
+
+
+def intervals(solution: Solution, models: Sequence[Model], changes: Sequence[Change] = ()) -> Intervals:
+    """`models` are the versions of the model that was solved, from before these changes."""
+    if not models:
+        return {name: (np.full(getattr(solution, name).shape, np.nan),) * 2 for name in MEASURES}
+    solver = solution.solvers[0] if len(solution.solvers) == 1 else "auto"
+    solved = (solve_network(compile_model(_changed(model, changes)), solution.loads, solver) for model in models)
+    drawn = [[getattr(item, name) for name in MEASURES] for item in solved]
+    found = {}
+    for place, name in enumerate(MEASURES):
+        # NaN sorts last, as the endless time that it stands for should.
+        ordered, point = np.sort([values[place] for values in drawn], axis=0), getattr(solution, name)
+        low, high = ordered[_tail(len(models))], ordered[-1 - _tail(len(models))]
+        found[name] = np.fmin(low, point), np.maximum(high, point)
+    return found
+
+
+def extrapolated(solution: Solution) -> Mask | None:
+    """By load and workload: whether it is beyond what the fit measured. None where no fit says what that was."""
+    fit, network = solution.network.model.fit, solution.network
+    if fit is None or fit.measured_rate is None:
+        return None
+    beyond = solution.offered > _BEYOND * fit.measured_rate[1]
+    if fit.measured_users is None:
+        return np.asarray(beyond)
+    # At a measured number of users, the model's own error must not count as load. A what-if that adds more does.
+    more = (solution.loads > fit.measured_users[1]) | (solution.offered > 1.15 * fit.measured_rate[1])
+    return np.where(network.closed, more, beyond)
+
+
+def _tail(count: int) -> int:
+    return max(round(0.05 * (count + 1)) - 1, 0)
+
+
+def _changed(model: Model, changes: Sequence[Change]) -> Model:
+    changed = apply_changes(model, changes)
+    return replace(changed, stations={name: _with_room(item) for name, item in changed.stations.items()})
+
+
+def _with_room(station: Station) -> Station:
+    capacity = station.speeds[-1] if station.speeds else station.servers
+    return station if station.background < capacity else replace(station, background=0.999 * capacity)
+
+
+def _version(model: Model, by_station: dict[str, int], by_workload: int | None) -> Model:
+    assert model.fit and model.fit.draws
+    draws = model.fit.draws
+    stations = dict(model.stations)
+    for name, number in by_station.items():
+        station = stations[name]
+        if name in draws.background and station.kind != "delay":
+            station = replace(station, background=_shifted(station.background, draws.background[name], number))
+        stations[name] = _with_demand(station, draws.demand.get(name, {}), number)
+    workloads = dict(model.workloads)
+    for name in draws.think_time.keys() & workloads.keys() if by_workload is not None else ():
+        if think := workloads[name].think_time:
+            shifted = _shifted(think, draws.think_time[name], by_workload or 0)
+            workloads[name] = replace(workloads[name], think_time=shifted)
+    return replace(model, stations=stations, workloads=workloads)
+
+
+def _with_demand(station: Station, texts: dict[str, str], number: int) -> Station:
+    field = "service_time" if station.demand is None else "demand"
+    times: Any = getattr(station, field)
+    if not isinstance(times, dict):
+        return station
+    visits = station.visits if field == "service_time" and isinstance(station.visits, dict) else {}
+    shifted = {name: _shifted(times[name], texts[name], number, visits.get(name) or 1) for name in times.keys() & texts}
+    return replace(station, **{field: times | shifted})
+
+
+def _shifted(value: float, text: str, number: int, per: float = 1.0) -> float:
+    return max(value + float(text.split()[number]) / per, 1e-6 * value)

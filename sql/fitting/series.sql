@@ -1,0 +1,13 @@
+-- One row per station and class that any file covers between $since and $until.
+select station, class,
+    bool_or(format in ('csv', 'tsv', 'jsonl', 'parquet', 'xlsx') or feed like '%events') as may_count_requests,
+    bool_or(quantity = 'completions') as counted,
+    bool_or(quantity = 'busy_time') as watched,
+    bool_or(sources.servers is not null) as servers_given,
+    bool_or(vantage = 'trace' and regexp_matches(array_to_string(notes, ' '), '(?i)sampl.*(not known|unknown)|--sampl'))
+        as sampling_unknown
+from coverage
+join sources using (source_id)
+where end_time > $since and start_time < $until
+group by station, class
+order by station, class;
