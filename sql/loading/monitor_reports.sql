@@ -13,7 +13,7 @@ with ends as (
 ),
 
 spaced as (
-    select *, epoch(end_time - lag(end_time) over (partition by host, run, is_boot is true order by report)) as step
+    select *, epoch(end_time - lag(end_time) over (partition by host, run, activity, is_boot is true order by report)) as step
     from ends
 ),
 

@@ -10,36 +10,27 @@ from qnpipe.errors import QnpipeError
 from qnpipe.readers.instants import instant
 from qnpipe.readers.log import Log
 from qnpipe.readers.table import describe
+from qnpipe.readers.zones import abbreviations
 
 CLOCK = re.compile(
     r"\s*([01]?\d|2[0-3])[:.時时시] ?([0-5]\d)[:.分분] ?([0-5]\d)[秒초]?"
     r"(?:\s+([apAP])\.? ?[mM]\.?)?(?: {1,2}(?P<zone>[A-Z]{2,3}T|UTC))?(?!\S)"
 )
 
-# Hours east of UTC. CST and IST are left out: each stands for several zones in wide use.
-_ZONES = {
-    **dict.fromkeys(("UTC", "GMT", "WET"), 0),
-    **dict.fromkeys(("CET", "BST", "WEST", "WAT"), 1),
-    **dict.fromkeys(("CEST", "EET", "SAST"), 2),
-    **dict.fromkeys(("EEST", "MSK", "EAT"), 3),
-    **{"PKT": 5, "WIB": 7, "HKT": 8, "AWST": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-    **{"EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "HST": -10},
-}
-
 
 def zone_offset(log: Log, abbreviation: str | None) -> int | None:
     """The minutes east of UTC that a file's zone stands for. None leaves the time to `--tz`."""
     if not abbreviation:
         return None
-    seasons = (datetime(2025, month, 1) for month in (1, 7))
-    if log.options.tz and abbreviation != "UTC" and abbreviation in map(log.options.zone.tzname, seasons):
+    if abbreviation == "UTC":
+        return 0
+    if log.options.tz and abbreviation in (log.options.zone.tzname(datetime(2025, month, 1)) for month in (1, 7)):
         return None  # The same zone, with its changes of clock.
     if match := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", abbreviation):
         return int(f"{match[1]}1") * (60 * int(match[2]) + int(match[3] or 0))
-    if abbreviation in _ZONES:
-        if hours := _ZONES[abbreviation]:
-            log.note(f"The zone {abbreviation} is taken as UTC{hours:+}.")
-        return 60 * hours
+    if (seconds := abbreviations(log).get(abbreviation.lower())) is not None:
+        log.note(f"The zone {abbreviation} is taken as UTC{seconds / 3600:+g}.")
+        return seconds // 60
     if log.options.tz is None:
         raise log.error(f"'{abbreviation[:20]}' does not tell the time zone. Pass --tz with a name like Asia/Kolkata.")
     return None
@@ -60,17 +51,10 @@ def next_at(moment: datetime, clock: timedelta) -> datetime:
     return found if found >= earliest else found + timedelta(days=1)
 
 
-def plain_spelling(time: str) -> str:
-    """Chinese, Japanese and Korean dates and clocks, with the signs of ISO 8601."""
-    for marks, sign in (("[年년月월] ?", "-"), ("[時时시分분] ?", ":"), ("[日일秒초]", "")):
-        time = re.sub(rf"(?<=\d){marks}", sign, time)
-    return time
-
-
 def banner_day(log: Log, date: str | None, month_first: str | None) -> datetime:
     """The midnight that begins the date in a sysstat banner, or else that of `--start`."""
     if date:
-        spelled = log.bind(f"{plain_spelling(date)} 00:00:00")
+        spelled = log.bind(f"{date} 00:00:00")
         query = f"select 1 as record, null::varchar as problem, false as skip, {spelled} as stamp"
         [(day,)] = log.db.execute(f"select {instants(log, query, month_first, as_utc=True)} from ({query})").fetchall()
         if isinstance(day, datetime) and 1970 <= day.year < 2200:
@@ -94,4 +78,4 @@ def instants(log: Log, query: str, month_first: str | None, as_utc: bool = False
         if not month_first or log.options.date_order:
             raise
     log.note(f"Dates are read month first, since {month_first}. --date-order dmy changes that.")
-    return instant(replace(log, options=msgspec.structs.replace(log.options, date_order="mdy")), column, "the date").sql
+    return instant(log, column, "the date", "mdy").sql

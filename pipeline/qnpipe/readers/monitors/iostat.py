@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from qnpipe.readers.log import Log
-from qnpipe.readers.monitors.clocks import plain_spelling, zone_offset
 from qnpipe.readers.monitors.samples import SKIPPED, Report, Run, Sample, read_samples
 from qnpipe.readers.monitors.sysstat import BANNER, column_names, cpu_count, month_first, table_row
 from qnpipe.readers.reading import Format
@@ -14,7 +13,7 @@ ADVICE = "Record with an interval: S_TIME_FORMAT=ISO iostat -xt 10"
 _HEADER = re.compile(
     r"^ *(avg-cpu: +%user|Device:? +(tps|r/s|rrqm/s|w/s|d/s|f/s) |(tps|[rwdf]/s) [^\n]{1,400} Device *$)", re.MULTILINE
 )
-_TIME = re.compile(r"(\d.{4,20}[ T]\d\d?:\d\d:\d\d(?: [APap][Mm]|[-+]\d{4})?|\d{10})(?: ([A-Z]{3,5}|[-+]\d+))?")
+_TIME = re.compile(r"\d.{4,20}[ T]\d\d?[:時时시] ?\d\d[:分분] ?\d\d.{0,12}|\d{10}")
 
 
 class _Reports:
@@ -39,9 +38,9 @@ class _Reports:
                 yield from self._finish()
                 self.run = Run(self.log, Report(host=banner["host"], cpus=cpu_count(banner["cpus"]), run=line))
                 yield SKIPPED
-            elif text[0].isdigit() and (time := _TIME.fullmatch(plain_spelling(text))):
+            elif _TIME.fullmatch(text):
                 yield from self._finish()
-                self.report = self.run.report(time[1], zone_offset(self.log, time[2]))
+                self.report = self.run.report(text)
                 yield Sample(self.report, line=line)
             elif _HEADER.match(text):
                 if self.report is None or cells in self.headers:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
 
@@ -24,18 +25,17 @@ def _split_zone(stamp: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (stamp, "UTC" if stamp.isdigit() else None)
 
 
-def _report(log: Log, cells: list[str], run: int, cpus: int | None = None) -> Report:
+def _report(log: Log, cells: list[str], kind: Kind, run: int = 0) -> Report:
     host, interval, stamp = cells[:3]
     time, zone = _split_zone(stamp)
-    return Report(
-        host=host, cpus=cpus, run=run, time=time, offset=zone_offset(log, zone), seconds=stated_seconds(interval)
-    )
+    offset, seconds = zone_offset(log, zone), stated_seconds(interval)
+    return Report(host=host, run=run, activity=kind, time=time, offset=offset, seconds=seconds)
 
 
 def _special(log: Log, cells: list[str]) -> Sample:
     """A restart or a comment, whose interval is -1."""
     restart = RESTART.match(" ".join(cells[3:]))
-    return Sample(_report(log, cells, 0, cpu_count(restart[1])), "boot") if restart else SKIPPED
+    return Sample(replace(_report(log, cells, "boot"), cpus=cpu_count(restart[1])), "boot") if restart else SKIPPED
 
 
 def _tables(log: Log) -> Iterator[Sample]:
@@ -61,7 +61,7 @@ def _tables(log: Log) -> Iterator[Sample]:
             yield Sample(line=line, problem="the row has no figures; it may be cut short")
         else:
             name = "all" if cells[3] == "-1" else cells[3]
-            yield table_row(log, _report(log, cells, run), kind, name, columns, cells[4:], line)
+            yield table_row(log, _report(log, cells, kind, run), kind, name, columns, cells[4:], line)
 
 
 def _figure_lines(log: Log) -> Iterator[Sample]:
@@ -76,9 +76,11 @@ def _figure_lines(log: Log) -> Iterator[Sample]:
                 line=lines[0][0], problem="the line does not have 6 fields; it may be cut short", rows=len(lines)
             )
         elif "iowait" in figures:
-            yield Sample(_report(log, key, 1), "cpu", key[3].removeprefix("cpu"), figures, lines[0][0], rows=len(lines))
+            yield Sample(
+                _report(log, key, "cpu"), "cpu", key[3].removeprefix("cpu"), figures, lines[0][0], rows=len(lines)
+            )
         elif "await" in figures:
-            yield Sample(_report(log, key, 2), "disk", key[3], figures, lines[0][0], rows=len(lines))
+            yield Sample(_report(log, key, "disk"), "disk", key[3], figures, lines[0][0], rows=len(lines))
         else:
             yield Sample(rows=len(lines))
 

@@ -25,6 +25,8 @@ class Report:
     cpus: int | None = None
     run: int = 0
     """A report's interval starts where the last one of its run ended."""
+    activity: Kind | None = None
+    """Set where the file goes through its times once for CPUs and again for disks."""
     time: str | None = None
     offset: int | None = None
     """Minutes east of UTC, where the file tells its zone apart from the time."""
@@ -53,8 +55,8 @@ class Sample:
 SKIPPED = Sample()
 
 _COLUMNS = {
-    **{"report": "bigint", "host": "varchar", "cpus": "double", "run": "bigint", "stamp": "varchar"},
-    **{"zone_minutes": "integer", "seconds": "double", "steps": "bigint", "since_boot": "boolean"},
+    **{"report": "bigint", "host": "varchar", "cpus": "double", "run": "bigint", "activity": "varchar"},
+    **{"stamp": "varchar", "zone_minutes": "integer", "seconds": "double", "steps": "bigint", "since_boot": "boolean"},
     **{"kind": "varchar", "name": "varchar", "record": "bigint", "problem": "varchar", "rows": "integer"},
     "text": "varchar",
     **dict.fromkeys(Measures._fields, "double"),
@@ -106,7 +108,7 @@ def _rows(samples: Iterable[Sample], tally: Counter[str]) -> Iterator[tuple[obje
         if (new := sample.report or Report()) is not report and new != report:
             report, position = new, position + 1
             clock = (new.time, new.offset, new.seconds, new.steps, new.since_boot)
-            shared = (position, new.host, new.cpus, new.run, *clock)
+            shared = (position, new.host, new.cpus, new.run, new.activity, *clock)
         measures, problem = _measure(sample, new, tally)
         text = None if sample.line else f"{new.time or ''} {sample.name or ''}".strip() or "-"
         yield (*shared, sample.kind, sample.name, sample.line, problem, sample.rows, text, *measures)
@@ -130,16 +132,19 @@ def _time_reports(log: Log, month_first: str | None) -> None:
     """Make the table `reports`, with each one's interval."""
     log.db.execute("""
         create or replace temp table report_stamps as
-        select report as record, null::varchar as problem, false as skip, host, cpus, run, stamp, zone_minutes, seconds,
-            steps, since_boot, bool_or(kind = 'boot') as is_boot, min(record) as line,
+        select report as record, null::varchar as problem, false as skip, host, cpus, run, activity, stamp,
+            zone_minutes, seconds, steps, since_boot, bool_or(kind = 'boot') as is_boot, min(record) as line,
             count(coalesce(utilization, throughput, response_time, queue_length)) > 0 as is_measured
         from samples group by all order by report""")
-    local, zoned = (f"from report_stamps where zone_minutes is {test}" for test in ("null", "not null"))
-    log.db.execute(f"""
-        create or replace temp table report_times as
-        select *, {instants(log, local, month_first)} as moment {local}
-        union all
-        select *, {instants(log, zoned, month_first, as_utc=True)} - to_minutes(zone_minutes) {zoned}""")
+    parts = []
+    for activity, is_zoned in log.db.execute(
+        "select distinct activity, zone_minutes is not null from samples"
+    ).fetchall():
+        part = f"""from report_stamps
+            where activity is not distinct from {log.bind(activity)} and (zone_minutes is not null) = {is_zoned}"""
+        moment = instants(log, part, month_first, as_utc=is_zoned)
+        parts.append(f"select *, {moment} - to_minutes(coalesce(zone_minutes, 0)) as moment {part}")
+    log.db.execute(f"create or replace temp table report_times as {' union all '.join(parts)}")
     log.db.execute(
         f"create or replace temp table reports as {sql('loading/monitor_reports')}",
         {"start": _start(log), "interval": log.options.interval_seconds, "servers": log.options.servers},

@@ -93,7 +93,7 @@ class _Tables:
         if is_new := kind not in self.activities:
             moment = self._after_boot(clock)
             # Without an interval, the tools print averages since boot under a header of the same time.
-            report = replace(self.host, run=line, time=str(moment), since_boot=True)
+            report = replace(self.host, run=line, activity=kind, time=str(moment), since_boot=True)
             self.activities[kind] = _Activity(kind, moment, report)
         table = self.current = self.activities[kind]
         table.columns, table.name_at = columns, name_at

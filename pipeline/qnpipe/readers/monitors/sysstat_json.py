@@ -9,7 +9,7 @@ from typing import Any
 from qnpipe.readers.json_stream import json_events
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors import iostat, sadf, sar
-from qnpipe.readers.monitors.clocks import CLOCK, banner_day, clock_time, next_at, plain_spelling, zone_offset
+from qnpipe.readers.monitors.clocks import CLOCK, banner_day, clock_time, next_at, zone_offset
 from qnpipe.readers.monitors.samples import Kind, Report, Run, Sample, read_samples
 from qnpipe.readers.monitors.sysstat import cpu_count, month_first, stated_seconds
 from qnpipe.readers.reading import Format
@@ -108,7 +108,7 @@ def _iostat(log: Log) -> Iterator[Sample]:
         if entry.run not in runs:
             runs = {entry.run: Run(log, entry.report())}
         time = entry.timestamp.get("time")
-        yield from entry.samples(runs[entry.run].report(None if time is None else plain_spelling(str(time))))
+        yield from entry.samples(runs[entry.run].report(None if time is None else str(time)))
 
 
 def _mpstat(log: Log) -> Iterator[Sample]:

@@ -11,7 +11,7 @@ from qnpipe.readers.monitors.samples import SKIPPED, Report, Run, Sample, read_s
 from qnpipe.readers.reading import Format, Reading
 
 _HEADER = re.compile(r"^[ \t]*r\s+b\s+swpd\s[^\n]{1,200}\sus\s+sy\s+id\b", re.MULTILINE)
-_DATE_LINE = re.compile(r"\W*(?:zzz \W*)?(.*\d:\d\d:\d\d(?: [AP]M)?\S*)(?: ([A-Z]{3,5}|[-+]\d+))?( \d{4})?")
+_CLOCK = re.compile(r"\d:\d\d:\d\d")
 
 
 class _Rows:
@@ -39,15 +39,14 @@ class _Rows:
                 caption, after_header = None, False
                 continue
             elif cells[0] != "procs" and not cells[0].startswith("--"):
-                caption = caption if caption and _DATE_LINE.fullmatch(caption) else " ".join(cells)[:200]
+                caption = caption if caption and _CLOCK.search(caption) else " ".join(cells)[:200]
             yield SKIPPED
 
     def _begin(self, line: int, caption: str = "") -> None:
         """Text before a header, such as the output of `date`, marks a new run. A repeated header has none."""
-        first, self.times = Report(run=line), []
-        if (date := _DATE_LINE.fullmatch(caption)) and (self.columns or not self.log.options.start):
-            first = Report(run=line, time=date[1] + (date[3] or ""), offset=zone_offset(self.log, date[2]))
-        self.run = Run(self.log, first)
+        is_start = _CLOCK.search(caption) and (self.columns or not self.log.options.start)
+        start = re.sub(r"^(zzz)?\W*|\W*$", "", caption) if is_start else None
+        self.run, self.times = Run(self.log, Report(run=line, time=start)), []
 
     def _row(self, line: int, cells: list[str], after_header: bool) -> Sample:
         width = len(self.columns)
