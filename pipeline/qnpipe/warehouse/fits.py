@@ -65,13 +65,13 @@ def load_fit(db: PathLike | None, name: str | None = None) -> StoredFit:
             "select fit_id, name, model, first_time, last_time, options from fits "
             "where name = coalesce(?, name) order by fit_id desc limit 1",
             [name],
-        ).fetchone()
-        if found is None:
+        ).fetchall()
+        if not found:
             names = [row[0] for row in connection.execute("select distinct name from fits").fetchall()]
             if name is None or not names:
                 raise QnpipeError(f"{path}: there is no fit yet. Run `qnpipe fit`, or give --model FILE.")
             raise QnpipeError(f"{path}: no fit is named '{name}'. {suggest(name, sorted(names))}")
-        fit_id, found_name, text, first, last, options = found
+        [(fit_id, found_name, text, first, last, options)] = found
         parameters = fit_rows(connection, "parameters", fit_id)
     model = parse_model(text, f"{path}, fit {fit_id}")
     return StoredFit(fit_id, found_name, model, parameters, (first, last), options)
