@@ -20,7 +20,7 @@ split as (
 select record, local_time, total_ms, coalesce(is_tcp, false) as is_tcp,
     starts_with(timers[-1], '+') as is_early,
     split_part(words[3], '/', 1) as backend,
-    split_part(line, ' "', -1)[:case when contains(line, ' "') then -1 else 0 end] as request,
+    split_part(split_part(line, ' "', 2), '"', 1) as request,
     starts_with(state, '--') and (is_tcp or try_cast(words[5] as integer) between 100 and 399)
         or (starts_with(state, 'LR') and try_cast(words[5] as integer) between 100 and 399) as ok,
     not contains(words[3], '/<') as reached_server,

@@ -5,6 +5,12 @@ select
     count(*) filter (where station <> 'system' and kind = 'internal') as kindless,
     (select count(*) from trace_nodes) - (select count(*) from trace_steps) as unreached,
     (select count(*) from trace_nodes where end_us is null) as untimed,
+    (
+        select count(*)
+        from trace_steps as part
+        join trace_calls as visit on visit.node = part.caller
+        where not part.is_step and is_visit and part.end_us - visit.end_us > greatest(visit.length_us, 1000)
+    ) as outlasting,
     (select count(*) from trace_calls where kind = 'client' and node not in (
         select caller from trace_calls where caller is not null
     )) as untraced

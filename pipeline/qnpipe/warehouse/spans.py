@@ -16,6 +16,7 @@ _NOTES = {
     "kindless": "Spans that are not marked as a server's, but enter a service and so count as visits: {:,}.",
     "unreached": f"Spans left out because their parents form a cycle, or a chain of over {DEEPEST_TRACE:,}: {{:,}}.",
     "untimed": "Spans with no duration, which only link others: {:,}.",
+    "outlasting": "Spans that go on long after their visit has ended, which leaves out that work: {:,}.",
     "untraced": "Calls with no server span, such as to a database, whose time is at no station: {:,}.",
 }
 
@@ -38,10 +39,10 @@ def mark_traces(db: Connection, source_id: int) -> int:
 def derive_events(db: Connection, source_id: int | None) -> list[str]:
     """Replace the events of the marked traces, and say what had to be assumed. `source_id` is being loaded."""
     others = [other for (other,) in db.execute("select source_id from sources where vantage = 'trace'").fetchall()]
-    db.execute(f"create or replace temp view covered_events as {events_of([*others, source_id or 0])}")
+    db.execute(f"create or replace temp view traced_events as {events_of([*others, source_id or 0])}")
     db.execute("""
         delete from events where rowid in (
-            select rowid from covered_events where right(request_id, 16) in (select tail from touched_traces)
+            select rowid from traced_events where right(request_id, 16) in (select tail from touched_traces)
         )""")
     [(spans,)] = db.execute(
         "select count(*) from spans where right(trace_id, 16) in (select tail from touched_traces)"
@@ -67,6 +68,7 @@ def _derive_batch(db: Connection, batch: int, batches: int) -> Counter[str]:
 
 def _cover(db: Connection, source_id: int | None) -> None:
     """All the trace files cover time as one log: a file of one trace says nothing of the rate by itself."""
+    db.execute(f"create or replace temp view covered_events as {sql('traces/covered_events')}")
     db.execute("delete from coverage where feed = 'trace events'")
     db.execute(
         f"""insert into coverage by name

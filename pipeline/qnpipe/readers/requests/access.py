@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from qnpipe.errors import QnpipeError
 from qnpipe.readers.json_lines import head_objects
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Format, Reading
 from qnpipe.readers.requests.access_fields import MAPPED, choose_fields, find_names, read_requests
-from qnpipe.readers.requests.log_format import COMMON_TIME, LogFormat, parse_log_format
+from qnpipe.readers.requests.log_format import COMMON_TIME, Field, LogFormat, parse_log_format
 from qnpipe.readers.table import describe, line_query
 from qnpipe.readers.values import split_header
 
@@ -91,13 +90,42 @@ def _read_lines(log: Log, layout: LogFormat) -> Reading:
     names = [field.name for field in layout.fields]
     positions = choose_fields(log, names)
     captured = sorted(set(positions.values()))
-    cells = f"regexp_extract(line, {log.bind(layout.regex(captured))}, {[f'c{i}' for i in captured]})"
+    cells = _cells(log, layout, {layout.fields[i]: f"c{i}" for i in captured})
+    is_unread = f"cells.c{positions['time']} = ''"
     query = f"""
-        select record, cells.*, cells.c{positions["time"]} = '' and trim(line) = '' as skip,
-            case when cells.c{positions["time"]} = '' then 'the line does not fit --log-format; it may be cut short' end
-                as problem
-        from (select *, {cells} as cells from ({line_query(log)}))"""
+        select record, cells.*, case when {is_unread} then trim(line) = '' else false end as skip,
+            case when {is_unread} then 'the line does not fit --log-format; it may be cut short' end as problem
+        from ({cells})"""
     return _requests(log, query, names, positions)
+
+
+def _cells(log: Log, layout: LogFormat, wanted: Mapping[Field, str]) -> str:
+    """The lines with their wanted fields as `cells`, which are empty where a line does not fit.
+
+    Cutting a line at its quotes and matching the short pieces is several times faster than matching all of it,
+    which is left for the lines with an escaped quote or a list.
+    """
+    pieces = layout.between_quotes()
+    steps, checks, found = ["*"], [f"len(pieces) = {len(pieces)}"], {}
+    for number, piece in enumerate(pieces, 1):
+        text, names = f"pieces[{number}]", [wanted[field] for field in piece.fields if field in wanted]
+        regex = piece.regex(wanted, quick=True)
+        if piece.literals == ("", "") and 1 < number < len(pieces):
+            found |= dict.fromkeys(names, text)
+        elif names:
+            steps.append(f"regexp_extract({text}, {log.bind(regex)}, {names}) as piece{number}")
+            checks.append(f"piece{number}.{names[0]} <> ''")
+            found |= {name: f"piece{number}.{name}" for name in names}
+        elif piece.fields:
+            checks.append(f"regexp_matches({text}, {log.bind(regex)})")
+        else:
+            checks.append(f"{text} = {log.bind(piece.literals[0])}")
+    return f"""
+        select record, line, case
+            when {" and ".join(checks)} then struct_pack({", ".join(f"{name} := {sql}" for name, sql in found.items())})
+            else regexp_extract(line, {log.bind(layout.regex(wanted))}, {list(wanted.values())})
+        end as cells
+        from (select {", ".join(steps)} from (select *, string_split(line, '"') as pieces from ({line_query(log)})))"""
 
 
 def _read_json(log: Log) -> Reading:
@@ -122,8 +150,6 @@ def _requests(log: Log, query: str, names: Sequence[str], positions: Mapping[str
     captured = sorted(set(positions.values()))
     table = describe(log, query, [names[i] for i in captured], rows=log.scan.lines if log.scan.is_regular else None)
     columns = {field: table.columns[captured.index(position)] for field, position in positions.items()}
-    if any(time.startswith("[") for time in columns["time"].sample[:1]):
-        columns["time"] = replace(columns["time"], sql=f"trim({columns['time'].sql}, '[]')")
     return read_requests(log, table, columns)
 
 

@@ -85,7 +85,7 @@ def read_requests(log: Log, table: Table, columns: Mapping[str, Column], shape: 
     } | {name: name if name in fields else "null::varchar" for name in ("request_id", "upstream", "upstream_status")}
     selected = ", ".join(f"{value} as {name}" for name, value in outputs.items())
     query = f"select record, problem, skip, time, duration, {selected} from ({select_values(table, fields, ('time',))})"
-    rows = classified(log, timed(query, edge))
+    rows = classified(log, timed(query, edge), in_order=True)
     _check_durations(log, rows)
     if "upstream" in fields:
         log.db.execute(f"""
@@ -100,7 +100,8 @@ def _label(fields: Mapping[str, Value]) -> str:
         return "class"
     if "url" in fields and ("method" in fields or "request" not in fields):
         method = "method || ' ' || " if "method" in fields else ""
-        return f"coalesce({method}url, 'malformed')"
+        is_url = "contains(url, '/') or url = '*'"
+        return f"coalesce(case when {is_url} then {method}url end, 'malformed')"
     if "request" in fields:
         return request_label("request", "method" if "method" in fields else "null")
     return "null::varchar"

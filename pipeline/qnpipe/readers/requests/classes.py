@@ -14,16 +14,17 @@ _HOST = r"[a-zA-Z]+://[^/? ]*/?"
 _ID = r"/(?:[\w%=~-]*\d[\w%=~-]*\d[\w%=~-]*\d[\w%=~-]*|\d+\b[\w-]*|[0-9a-fA-F]{12,}\b)"
 
 
-def classified(log: Log, query: str, count: str = "1") -> str:
+def classified(log: Log, query: str, count: str = "1", in_order: bool = False) -> str:
     """The query's rows with a `class` in place of their `label`, such as `GET /item/:id` for `GET /item/7?a=b`.
 
     `count` is SQL for how many requests a row stands for, which decides what is pooled when there are too many.
+    `in_order` is as for `spool`.
     """
     rules = log.options.class_rules
     cases = " ".join(f"when regexp_full_match(label, {log.bind(_regex(p))}) then {log.bind(n)}" for n, p in rules)
     rest = log.bind(log.options.class_) if log.options.class_ else _folded("label")
     named = f"case {cases} else {rest} end" if rules else rest
-    rows = spool(log, f"select * exclude (label), {named} as class from ({query})")
+    rows = spool(log, f"select * exclude (label), {named} as class from ({query})", in_order)
     log.db.execute(f"""
         create or replace temp table class_counts as
         select class, sum({count}) as requests from ({rows})

@@ -26,9 +26,10 @@ def _read(log: Log) -> Reading:
     rows = classified(
         log,
         f"""select * exclude (request, backend, local_time) replace (skip or (is_tcp and {has_http}) as skip),
-            {local_to_utc(log, "local_time")} as arrival_time,
+            {local_to_utc(log, "local_time", table=parsed)} as arrival_time,
             case when request = '' then backend else {request_label("request")} end as label
         from ({parsed})""",
+        in_order=True,
     )
     [(connections, early)] = log.db.execute(
         f"select count(*) filter (where is_tcp), count(*) filter (where is_early) from ({rows}) where problem is null"

@@ -110,7 +110,7 @@ def _counted_once(log: Log, samples: str) -> str:
 def _read(log: Log) -> Reading:
     is_xml = _is_xml(log)
     table, columns = xml_table(log) if is_xml else _csv_table(log)
-    samples = _counted_once(log, spool(log, _samples(log, table, columns)))
+    samples = _counted_once(log, spool(log, _samples(log, table, columns), in_order=True))
     rows = classified(log, f"select * exclude (name), name as label from ({samples})", "weight")
     [(hosts, transactions, batches)] = log.db.execute(f"""
         select count(distinct host), count(*) filter (where is_transaction), count(*) filter (where weight > 1)

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from xml.parsers import expat
 
-from qnpipe.readers.limits import LONGEST_LINE
+from qnpipe.readers.limits import DEEPEST_NESTING, LONGEST_LINE
 from qnpipe.readers.log import Log
 from qnpipe.readers.scan import CHUNK
 from qnpipe.readers.table import Column, Table, describe, stage
 
-DEEPEST_NESTING = 200
 TRANSACTION = "Number of samples in transaction"
 
 _ATTRIBUTES = {

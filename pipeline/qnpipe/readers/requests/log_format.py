@@ -1,8 +1,9 @@
 """An nginx `log_format` or an Apache `LogFormat` as a regular expression."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from qnpipe.errors import UsageError
 
@@ -33,7 +34,7 @@ _PREFIXES = {"i": "http_", "o": "sent_http_", "C": "cookie_", "e": "", "n": ""}
 _EPOCHS = {"sec": "s", "msec": "ms", "usec": "us"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     name: str
     pattern: str | None = None
@@ -47,13 +48,27 @@ class LogFormat:
     """The text before each field, and after the last."""
     fields: tuple[Field, ...]
 
-    def regex(self, captured: Sequence[int] = ()) -> str:
-        """Matches a whole line, with a group for the field at each of these positions."""
-        parts = [_escaped(self.literals[0].lstrip())]
-        for position, (field, after) in enumerate(zip(self.fields, self.literals[1:], strict=True)):
-            pattern = field.pattern or _any_text(field.name, after[:1])
-            parts += [f"({pattern})" if position in captured else pattern, _escaped(after)]
-        return rf"^\s*{''.join(parts)}\s*$"
+    def regex(self, captured: Collection[Field] = (), *, quick: bool = False) -> str:
+        """Matches a whole line, with a group for each of these fields.
+
+        A quick one takes only lines whose unquoted fields have no spaces, and so never has to go back.
+        """
+        parts = [_escaped(self.literals[0])]
+        for field, after in zip(self.fields, self.literals[1:], strict=True):
+            is_word = quick and after[:1] in ("", " ")
+            pattern = field.pattern or ("[^ ]*" if is_word else _any_text(field.name, after[:1]))
+            parts += [f"({pattern})" if field in captured else pattern, _escaped(after)]
+        return f"^{''.join(parts)}$" if quick else rf"^\s*{''.join(parts)}\s*$"
+
+    def between_quotes(self) -> list["LogFormat"]:
+        """The formats of the pieces that a line's double quotes cut it into."""
+        pieces = [(list[str](), list[Field]())]
+        for literal, field in zip_longest(self.literals, self.fields):
+            first, *others = literal.split('"')
+            pieces[-1][0].append(first)
+            pieces += [([other], []) for other in others]
+            pieces[-1][1].extend([field] if field else [])
+        return [LogFormat(self.server, tuple(literals), tuple(fields)) for literals, fields in pieces]
 
 
 def parse_log_format(given: str) -> LogFormat:

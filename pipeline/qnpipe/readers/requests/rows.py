@@ -9,11 +9,17 @@ from qnpipe.sql_files import sql
 Edge = Literal["arrival", "completion"]
 
 
-def spool(log: Log, query: str) -> str:
-    """Run a query once, into a scratch file, so that later passes parse nothing again and memory stays flat."""
+def spool(log: Log, query: str, in_order: bool = False) -> str:
+    """Run a query once, into a scratch file, so that later passes parse nothing again and memory stays flat.
+
+    `in_order` says that the query has each record once, in order. They are then numbered afterwards, since
+    numbering them as they are read keeps the work on one thread.
+    """
     path = str(log.scratch_file())
-    log.db.execute(f"copy ({query}) to ? (format parquet, row_group_size 32768)", [path])
-    return f"select * from read_parquet({log.bind(path)}, hive_partitioning = false)"
+    kept = f"select * exclude (record) from ({query})" if in_order else query
+    log.db.execute(f"copy ({kept}) to ? (format parquet, compression uncompressed, row_group_size 32768)", [path])
+    record = "file_row_number + 1 as record, " if in_order else ""
+    return f"select {record}* from read_parquet({log.bind(path)}, hive_partitioning = false)"
 
 
 def timed(query: str, edge: Edge) -> str:
