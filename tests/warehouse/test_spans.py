@@ -1,0 +1,96 @@
+"""Requests and visits from spans, however the spans arrive."""
+
+import json
+import random
+
+import pytest
+from pytest import approx
+
+import qnpipe
+from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.warehouse import spans as deriving
+from tests.readers.ingested import FIXTURES, SECONDS, column, load, rows, stays
+
+EVENTS = "select * exclude (source_id) from events order by all"
+
+
+def span(name, parent, start_ms, length_ms, service="web", kind="SERVER", trace="t"):
+    times = {"timestamp": (1772359200000 + start_ms) * 1000, "duration": length_ms * 1000}
+    place = {"name": name, "kind": kind, "localEndpoint": {"serviceName": service}}
+    return {"traceId": trace, "id": name, "parentId": parent} | times | place
+
+
+@pytest.fixture
+def ingest(write):
+    return lambda name, spans, **options: load(write(name, json.dumps(spans)), **options)
+
+
+def test_files_in_any_order_with_repeats_give_what_one_file_does(ingest):
+    spans = json.loads((FIXTURES / "zipkin/spans.json").read_text())
+    ingest("whole.json", spans)
+    whole, laws = rows(EVENTS), rows("select * from laws order by all")
+    qnpipe.forget("whole.json")
+    assert rows("select count(*) from events union all select count(*) from coverage") == [(0,), (0,)]
+    leaves = ingest("leaves.json", [each for each in spans if each["localEndpoint"]["serviceName"] != "web"])
+    assert "root span has not been loaded" in " ".join(leaves.notes)
+    partial = rows(EVENTS)
+    short_ids = [each | {"traceId": each["traceId"][16:]} for each in spans if each["name"] != "count"]
+    ingest("rest.json", short_ids[::-1] + short_ids[:3])
+    assert (rows(EVENTS), rows("select * from laws order by all")) == (whole, laws)
+    qnpipe.forget("rest.json")
+    assert rows(EVENTS) == partial
+
+
+def test_files_of_one_trace_each_cover_the_time_between_them(ingest):
+    for second in (0, 5, 10):
+        outcome = ingest(f"{second}.json", [span("a", None, second * 1000, 10, trace=f"t{second}")], sample_rate=0.01)
+    assert rows("select completions, observed_time from laws where station = 'system'") == [(300, approx(10.01))]
+    assert outcome.first_time.second == 10
+
+
+def test_a_span_whose_parent_is_missing_is_part_of_its_trace_s_request(ingest):
+    ingest("a.json", [span("r", None, 0, 100), span("x", "lost", 10, 30, "db")])
+    assert (stays(), stays("web"), stays("db")) == ([0.1], [0.07], [0.03])
+    assert column("select distinct class from events") == ["r"]
+
+
+def test_a_cycle_of_parents_is_left_out_or_refused(ingest):
+    cycle = [span("x", "y", 0, 1), span("y", "x", 0, 1)]
+    with pytest.raises(QnpipeError, match="a way up to a root"):
+        ingest("a.json", cycle)
+    outcome = ingest("b.json", [*cycle, span("r", "r", 0, 5, trace="u")])
+    assert (stays(), "cycle" in " ".join(outcome.notes)) == ([0.005], True)
+
+
+@pytest.mark.parametrize("rate", [0, 2, "nan", "often"])
+def test_a_sampling_rate_is_a_share(ingest, rate):
+    with pytest.raises(UsageError, match="--sample-rate"):
+        ingest("a.json", [], sample_rate=rate)
+
+
+def test_random_trees_match_a_millisecond_by_millisecond_count(ingest, monkeypatch):
+    """Each millisecond of a request is followed down through whichever call under way ends last."""
+    monkeypatch.setattr(deriving, "_SPANS_IN_A_BATCH", 200)
+    draw, spans, expected = random.Random(1), [], []
+    for trace in range(40):
+        ends = draw.sample(range(60, 200), 11)
+        times = [(0, 200)] + [(draw.randrange(end), end) for end in ends]
+        parents = [None] + [draw.randrange(node) for node in range(1, len(times))]
+
+        def under_way(node, ms, times=times, parents=parents):
+            return [i for i, (start, end) in enumerate(times) if parents[i] == node and start <= ms < end]
+
+        critical = [0] * len(times)
+        for ms in range(200):
+            node = 0
+            while calls := under_way(node, ms):
+                # Calls that outlast their caller all end with it, and the earliest of them is taken.
+                node = min((-min(times[i][1], times[node][1]), times[i][0], i) for i in calls)[-1]
+            critical[node] += 1
+        for node, (start, end) in enumerate(times):
+            parent = None if node == 0 else f"n{parents[node]:02}"
+            spans.append(span(f"n{node:02}", parent, start, end - start, f"s{node:02}", trace=f"t{trace:02}"))
+            expected += [sum(not under_way(node, ms) for ms in range(start, end)) / 1000, critical[node] / 1000]
+    ingest("a.json", spans)
+    found = rows(f"select {SECONDS}, critical_time from events where station <> 'system' order by request_id, station")
+    assert [value for row in found for value in row] == approx(expected)
