@@ -106,7 +106,7 @@ def _cells(log: Log, layout: LogFormat, wanted: Mapping[Field, str]) -> str:
     which is left for the lines with an escaped quote or a list.
     """
     pieces = layout.between_quotes()
-    steps, checks, found = ["*"], [f"len(pieces) = {len(pieces)}"], {}
+    steps, checks, found = ["*"], [f"len(pieces) = {len(pieces)}"], dict[str, str]()
     for number, piece in enumerate(pieces, 1):
         text, names = f"pieces[{number}]", [wanted[field] for field in piece.fields if field in wanted]
         regex = piece.regex(wanted, quick=True)
