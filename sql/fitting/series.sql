@@ -4,7 +4,7 @@ select station, class,
     bool_or(quantity = 'completions') as counted,
     bool_or(quantity = 'busy_time') as watched,
     bool_or(sources.servers is not null) as servers_given,
-    bool_or(vantage = 'trace' and regexp_matches(array_to_string(notes, ' '), '(?i)sampl.*(not known|unknown)|--sampl'))
+    bool_or(vantage = 'trace' and contains(array_to_string(notes, ' '), 'no sampling rate'))
         as sampling_unknown
 from coverage
 join sources using (source_id)

@@ -14,6 +14,7 @@ from qnpipe.cli.forget import forget
 from qnpipe.cli.ingest import ingest
 from qnpipe.cli.predict import predict
 from qnpipe.cli.sql import sql
+from qnpipe.cli.validate import validate
 from qnpipe.errors import QnpipeError
 from qnpipe.reports.terminal import say, warn
 
@@ -28,6 +29,7 @@ app = typer.Typer(
 app.command()(ingest)
 app.command()(fit)
 app.command()(predict)
+app.command()(validate)
 app.command()(sql)
 app.command()(forget)
 

@@ -24,6 +24,7 @@ class Levels:
     system: Series
     loads: Array
     """Whole users if closed, and otherwise the rate."""
+    period_loads: Array
     classes: tuple[str, ...]
 
     def of(self, series: Series, known: Array) -> Series:
@@ -57,7 +58,8 @@ def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
         groups = _lasting(groups, seconds)
     gathered = system.gathered(groups, seconds)
     typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
-    return Levels(periods, groups, gathered, np.round(typical).clip(1) if closed else _offered(gathered), seen.classes)
+    level_loads = np.round(typical).clip(1) if closed else _offered(gathered)
+    return Levels(periods, groups, gathered, level_loads, loads, seen.classes)
 
 
 def _offered(system: Series) -> Array:

@@ -75,7 +75,17 @@ def make_periods(windows: Windows, common: Array, monitors: Sequence[Monitor], w
     used = (whole | partial) & (common > 0)
     keys = np.floor((starts + ends) / 2 * windows.width / width) if width else starts
     groups = np.full(len(slots), -1)
-    _, first, groups[used] = np.unique(keys[used], return_index=True, return_inverse=True)
+    keys = _without_slivers(keys[used], common[used], width)
+    _, first, groups[used] = np.unique(keys, return_index=True, return_inverse=True)
     last = np.append(first[1:], used.sum())[: len(first)] - 1
     bounds = (slots[used][first] * windows.width, (slots[used][last] + 1) * windows.width)
     return Periods(slots, groups, np.where(used, common, 0.0), *bounds, partial)
+
+
+def _without_slivers(keys: Array, seconds: Array, width: float) -> Array:
+    """A period that a log only just reaches into is mostly edge, so it joins the next or the last."""
+    periods, places = np.unique(keys, return_inverse=True)
+    spent = totals(seconds, places)
+    whole = periods[spent >= min(width, spent.max(initial=0)) / 2]
+    sliver = ~np.isin(keys, whole)
+    return keys + sliver * np.where(np.isin(keys + 1, whole), 1, -1 * np.isin(keys - 1, whole))

@@ -68,7 +68,7 @@ def round_width(seconds: float) -> float:
 
 
 def read_windows(db: Connection, coverage: Coverage, asked: float | None) -> Windows:
-    width = _width(coverage, asked)
+    width = float(_width(coverage, asked))
     first, last = coverage.requests[0][0], coverage.requests[-1][1]
     hull = (floor(first / width) * width, (floor(last / width) + 1) * width)
     stretches = [(max(epoch(since), hull[0]), min(epoch(until), hull[1])) for since, until in coverage.spans]

@@ -1,0 +1,152 @@
+"""`qnpipe.validate`: how well a model predicts data that it was not fitted to."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import msgspec
+
+from qnpipe.errors import QnpipeError, UsageError, suggest
+from qnpipe.files import PathLike
+from qnpipe.fitting.findings import epoch, show_span
+from qnpipe.fitting.fit import check_method, fit_model
+from qnpipe.fitting.holdout import HOLDOUTS, split
+from qnpipe.fitting.options import Options, Span, make_options, make_span
+from qnpipe.fitting.validation import compare
+from qnpipe.model import Model
+from qnpipe.reports.parquet import write_reports
+from qnpipe.results import Frame, Result
+from qnpipe.units import Duration, Instant
+from qnpipe.warehouse.connection import connect, transaction
+from qnpipe.warehouse.fits import StoredFit, load_fit, store_validation
+from qnpipe.warehouse.schema import Connection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation(Result):
+    """The DataFrame `validation`, and its errors in sum. An error is a share of the measured value."""
+
+    validation_id: int
+    fit_id: int | None
+    """The stored fit that was checked, if one was."""
+    holdout: str | None
+    model: Model
+    bottleneck: str | None
+    throughput_error: float | None
+    """The mean over the levels."""
+    response_time_error: float | None
+    """The median over the levels. It is infinite if most were wrongly predicted to have no steady state."""
+    utilization_error: float | None
+    """The mean over the levels, at the bottleneck."""
+    utilization_points: float | None
+    """The same as a difference of utilizations, 0 to 1."""
+    max_error: float | None
+    """In percent, as given."""
+    passed: bool
+    out: str | None
+
+    validation = Frame()
+
+
+def validate(
+    *,
+    db: PathLike | None = None,
+    holdout: str | None = None,
+    name: str | None = None,
+    since: Instant | None = None,
+    until: Instant | None = None,
+    max_error: float | str | None = None,
+    out: PathLike | None = None,
+    window: Duration | None = None,
+    include: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    group: Mapping[str, str] | None = None,
+    same: Mapping[str, str] | None = None,
+    servers: Mapping[str, float | str] | None = None,
+    background: Mapping[str, float | str] | None = None,
+    method: str | None = None,
+) -> Validation:
+    """Fit on the lighter load or the earlier time and predict the rest, or check the fit `name` against newer data.
+
+    `passed` is false if an error is above `max_error` percent; nothing is raised. The keywords from `window` on are
+    those of `fit`. validation.parquet is written only if `out` names a folder.
+    """
+    options = make_options(
+        window=window, include=include, exclude=exclude, group=group, same=same, servers=servers,
+        background=background, method=method,
+    )  # fmt: skip
+    _check_call(holdout, name, options)
+    span, limit = make_span(since, until), _percent(max_error)
+    with connect(db, write=True) as connection:
+        stored = None if name is None else load_fit(db, name)
+        if stored:
+            model, options = stored.model, msgspec.json.decode(stored.options, type=Options)
+            held_out, warnings = _newer(connection, stored, span, since is None)
+        else:
+            parts = split(connection, span, options, holdout or HOLDOUTS[0])
+            model, held_out = fit_model(connection, parts.fitted, options).model, parts.held_out
+            warnings = list(model.fit.warnings if model.fit else ())
+            if parts.holdout != (holdout or HOLDOUTS[0]):
+                warnings.append("the load hardly varies, so the latest time is held out and no heavier load is tested.")
+            holdout = parts.holdout
+        found = compare(connection, model, held_out, options)
+        with transaction(connection):
+            validation_id = store_validation(connection, stored.fit_id if stored else None, found.table)
+            if out is not None:
+                write_reports({"validation": found.table}, out)
+    errors = (found.throughput_error, found.response_time_error, found.utilization_error)
+    return Validation(
+        tables={"validation": found.table},
+        warnings=(*warnings, *found.warnings),
+        validation_id=validation_id,
+        fit_id=stored.fit_id if stored else None,
+        holdout=holdout,
+        model=model,
+        bottleneck=found.bottleneck,
+        throughput_error=found.throughput_error,
+        response_time_error=found.response_time_error,
+        utilization_error=found.utilization_error,
+        utilization_points=found.utilization_points,
+        max_error=limit,
+        passed=limit is None or all(100 * error <= limit for error in errors if error is not None),
+        out=None if out is None else os.fspath(out),
+    )
+
+
+class NoNewerData(QnpipeError):
+    """A stored fit cannot be checked yet."""
+
+
+def _check_call(holdout: str | None, name: str | None, options: Options) -> None:
+    if holdout is not None and holdout not in HOLDOUTS:
+        raise UsageError(f"--holdout: '{holdout}' is not a way to hold data out. {suggest(holdout, HOLDOUTS)}")
+    if name is not None and (holdout is not None or options != Options()):
+        raise UsageError("--name checks a stored fit as it was made. Leave out --holdout and the options of fit.")
+    check_method(options)
+
+
+def _percent(given: float | str | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        limit = float(str(given).removesuffix("%"))
+    except ValueError:
+        limit = math.nan
+    if not 0 <= limit < math.inf:
+        raise UsageError(f"--max-error: '{given}' is not a percentage. Give one like 10.")
+    return limit
+
+
+def _newer(db: Connection, stored: StoredFit, span: Span, from_its_end: bool) -> tuple[list[Span], list[str]]:
+    fitted = show_span(*map(epoch, stored.span))
+    since, until = (stored.span[1], span[1]) if from_its_end else span
+    newer = "select count(*) from coverage where quantity = 'completions' and end_time > ? and start_time < ?"
+    if since >= until or db.execute(newer, [since, until]).fetchall() == [(0,)]:
+        raise NoNewerData(
+            f"there is no newer data to check the fit '{stored.name}' against: it covers {fitted}. "
+            "Ingest later logs, choose other time with --since and --until, or use --holdout."
+        )
+    seen_before = since < stored.span[1] and until > stored.span[0]
+    text = f"the fit was made on {fitted}, which overlaps the time checked, so the errors flatter it."
+    return [(since, until)], [text] * seen_before
