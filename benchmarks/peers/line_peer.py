@@ -16,7 +16,9 @@ def response_times(method, model):
     elif method == "servers":
         throughput, queues, *_ = pfqn_mvams(np.zeros(len(users)), demand, users, think, None, model["servers"])
     else:
-        queues, _, _, _, _, throughput, _ = pfqn_linearizer(demand, users, think, ["PS"] * len(demand))
+        # Its default of 1,000 iterations in all stops short of the fixed point on a model of this size.
+        limits = {"tol": 1e-5, "maxiter": 100_000}
+        queues, _, _, _, _, throughput, _ = pfqn_linearizer(demand, users, think, ["PS"] * len(demand), **limits)
     return (np.reshape(queues, demand.shape).sum(axis=0) / np.ravel(throughput)).tolist()
 
 

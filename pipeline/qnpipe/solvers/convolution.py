@@ -13,12 +13,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from qnpipe.solvers.arrays import Array, Counts
+from qnpipe.solvers.arrays import Array, Counts, log
 from qnpipe.solvers.closed import ClosedNetwork, Cost
-from qnpipe.solvers.queues import WAIT, Queue
+from qnpipe.solvers.queues import SERVICE, WAIT, Queue
 from qnpipe.solvers.series import Lattice, Line, convolve, lattice
-
-_BLOCK = 1 << 16
 
 
 def convolution(network: ClosedNetwork, populations: Counts) -> Array:
@@ -99,26 +97,22 @@ def each_left_out(
 
 def _meets(space: Lattice, rest: Array, queue: Queue, demand: Array, index: Counts) -> Array:
     """Average over the counts below the knee one by one, and over those from the knee on in closed form."""
-    count = min(queue.knee, space.most + 1)
-    step = demand / queue.capacity
-    width = max(_BLOCK // count, space.most // 64, 1) if isinstance(space, Line) else len(index)
-    tail = excess = None
-    parts = []
-    for start in range(0, len(index), width):
-        places = index[start : start + width]
-        head, shifted = space.powers(rest, demand, count, places)
-        if tail is None or excess is None:
-            tail = space.geometric(shifted + queue.weights[-1], step)
-            excess = space.times(space.geometric(tail, step), step)
-        head += queue.weights[:count, None]
-        last = tail.take(places)
-        top = np.maximum(head.max(axis=0), last)
-        head -= top
-        found, beyond = np.exp(np.maximum(head, -700.0, out=head), out=head), np.exp(last - top)
-        meets = queue.meets[:, :count] @ found + queue.meets[:, -1:] * beyond
-        meets[WAIT] += queue.slope * np.exp(excess.take(places) - top)
-        parts.append(meets / (found.sum(axis=0) + beyond))
-    return np.hstack(parts)
+    count, step = min(queue.knee, space.most + 1), demand / queue.capacity
+    weights = queue.weights[None, :count]
+    if not queue.plain:
+        weights = np.vstack([weights, weights + log(queue.meets[:, :count])])
+    head, shifted = space.split(rest, demand, weights, index)
+    tail = space.geometric(shifted + queue.weights[-1], step)
+    excess = space.times(space.geometric(tail, step), step).take(index)
+    total = np.logaddexp(head[0], tail.take(index))
+    beyond = np.exp(tail.take(index) - total)
+    meets: Array = queue.meets[:, -1:] * beyond
+    meets[WAIT] += queue.slope * np.exp(excess - total)
+    if queue.plain:
+        meets[SERVICE] = 1.0
+    else:
+        meets += np.exp(head[1:] - total)
+    return meets
 
 
 def _meets_at_fixed_rate(space: Lattice, whole: Array, queue: Queue, demand: Array, index: Counts) -> Array:

@@ -41,13 +41,14 @@ def mva(network: ClosedNetwork, populations: Counts) -> Array:
 def _one_workload(step: Array, replicas: Array, delay: Array, populations: Counts) -> tuple[Array, Array]:
     """Throughput, and the jobs at one replica of each queue."""
     demand, think, users = step[0], float(delay[0]), int(populations.max())
-    jobs, throughput = np.zeros((users + 1, len(demand))), [0.0]
-    previous = jobs[0]
+    jobs, throughput = np.zeros((users + 1, len(demand))), np.zeros(users + 1)
+    # The time goes on NumPy's calls, not their arithmetic. Working in place, with no scalars, halves it.
+    residence, rate, multiply, add = demand.copy(), np.zeros(()), np.multiply, np.add
     for count, row in enumerate(jobs[1:], start=1):
-        residence = demand * previous + demand
-        throughput.append(count / (think + residence.dot(replicas)))
-        previous = np.multiply(residence, throughput[-1], row)
-    return np.array(throughput)[populations], jobs[populations[:, 0]]
+        throughput[count] = rate[()] = count / (think + residence.dot(replicas))
+        multiply(residence, rate, row)
+        add(multiply(row, demand, residence), demand, residence)
+    return throughput[populations], jobs[populations[:, 0]]
 
 
 def _several_workloads(step: Array, replicas: Array, delay: Array, populations: Counts) -> tuple[Array, Array]:
@@ -122,6 +123,6 @@ def cost(network: ClosedNetwork, users: Counts) -> Cost:
         memory = 8 * stations * (size + widest * most * (3 * workloads + 4))
         return Cost(seconds + 2 * convolution.cost(network, users).seconds, memory)
     if workloads == 1:
-        return Cost(most * (2.5e-6 + stations * 3e-9), 8 * size * (stations + 4))
+        return Cost(most * (1.8e-6 + stations * 3e-9), 8 * size * (stations + 4))
     seconds = most * 1.5e-5 * (workloads + 1) + size * workloads * (stations * 3e-9 + 2e-8)
     return Cost(seconds, size * (24 + 4 * workloads) + 32 * widest * (stations + workloads))

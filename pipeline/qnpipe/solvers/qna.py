@@ -1,11 +1,15 @@
 """Whitt's Queueing Network Analyzer, for open networks with bursty arrivals or non-exponential service.
 
 Each stream is described by its rate and the squared coefficient of variation c² of its gaps. Splitting,
-merging and passing through a station are linear in c², so one linear system gives every station's ca².
+merging and passing through a station are linear in c², so a linear system gives each station's ca².
 An FCFS station's wait is then the M/M/m one times (ca² + cs²)/2, with Krämer and Langenbach-Belz's
 correction for smooth arrivals. Other disciplines take (ca² + cs²)/(1 + cs²), which is 1 for Poisson ones.
 
-Approximate: it takes each stream's gaps to be independent. Costs O(stations³) for each load.
+A busy station answers to variability over long spans, which a less busy one upstream leaves as it was. So,
+after Whitt's variability functions, station k has a system of its own, in which station i reshapes a stream by
+ρᵢ²·min(1, (1 − ρₖ)/(1 − ρᵢ))² in place of ρᵢ², and merging is weighted at ρₖ.
+
+Approximate. Costs O(stations⁴) for each load with routing, and O(stations²) without.
 """
 
 from dataclasses import dataclass
@@ -54,11 +58,18 @@ def _arrival_scv(streams: Streams, outside: Array, inside: Array, busy: Array, s
     total = outside.sum(axis=1) + inside.sum(axis=1)
     from_outside, from_inside = ratio(outside, total[:, None, :]), ratio(inside, total[:, None, :])
     sources = ratio(1.0, (from_outside**2).sum(axis=1) + (from_inside**2).sum(axis=1), 1.0)
-    merged = 1 / (1 + 4 * (1 - busy) ** 2 * (sources - 1)) / streams.replicas
     passed = from_inside * ratio(inside, total[:, :, None]).clip(0, 1)
-    added = busy**2 * (np.maximum(service, 0.2) - 1) / np.sqrt(np.maximum(streams.servers, 1))
-    bursts = streams.entries.clip(0, 1) * (streams.arrival_scv - 1)[:, None]
-    constant = merged * ((from_outside * bursts).sum(axis=1) + np.einsum("sij,si->sj", passed, added))
-    linear = merged[:, :, None] * (passed * (1 - busy**2)[:, :, None]).transpose(0, 2, 1)
-    excess = np.linalg.solve(np.eye(len(streams.servers)) - linear, constant[:, :, None])
-    return np.asarray(1 + excess[:, :, 0]).clip(0)
+    served = (np.maximum(service, 0.2) - 1) / np.sqrt(np.maximum(streams.servers, 1))
+    bursts = (from_outside * streams.entries.clip(0, 1) * (streams.arrival_scv - 1)[:, None]).sum(axis=1)
+
+    def merged(idle: Array) -> Array:
+        return np.asarray(1 / (1 + 4 * idle**2 * (sources - 1)) / streams.replicas)
+
+    excess = merged(1 - busy) * bursts
+    for k in np.flatnonzero(passed.any(axis=(0, 1)) & busy.any(axis=0)):
+        idle = 1 - busy[:, k, None]
+        reshaped = busy**2 * ratio(idle, 1 - busy, 1.0).clip(0, 1) ** 2
+        constant = merged(idle) * (bursts + np.einsum("sij,si->sj", passed, reshaped * served))
+        linear = merged(idle)[:, :, None] * (passed * (1 - reshaped)[:, :, None]).transpose(0, 2, 1)
+        excess[:, k] = np.linalg.solve(np.eye(len(streams.servers)) - linear, constant[:, :, None])[:, k, 0]
+    return np.asarray(1 + excess).clip(0)

@@ -5,6 +5,7 @@ each station. A station's own series is Σ f(t)·xᵗ in x = Σ Dᵣzᵣ, so thr
 by a power of x, by a polynomial in x, and by 1/(1 − x). Each only adds positive terms.
 """
 
+import math
 from functools import cached_property, reduce
 
 import numpy as np
@@ -14,18 +15,45 @@ from qnpipe.solvers.levels import Level, levels
 
 _BLOCK = 1 << 15
 """Elements worked on at once, few enough to stay in the processor's cache."""
+_STRETCH = 1200
+"""Terms over which a Poisson series stays within a double's range of its trend."""
 
 
 def convolve(series: Array, weights: Array) -> Array:
-    """The product of two series in one variable, as long as the first."""
+    """The product of two series in one variable, as long as the first.
+
+    A stretch of a series, less its trend, usually fits the range of plain numbers, which multiply far faster
+    than logarithms add. Any term that then comes out too small to trust is done again in logarithms.
+    """
     weights = weights[: len(series)]
+    total = np.empty(len(series))
+    for start in range(0, len(series), _STRETCH):
+        first = max(start - len(weights) + 1, 0)
+        total[start : start + _STRETCH] = _plain_product(series[first : start + _STRETCH], weights, start - first)
+    if (doubtful := np.isnan(total)).any():
+        total[doubtful] = _product_at(series, weights, np.flatnonzero(doubtful))
+    return total
+
+
+def _plain_product(series: Array, weights: Array, skip: int) -> Array:
+    """The terms from `skip` on, with NaN where underflow may have cost any digits."""
+    slope = (series[-1] - series[0]) / len(series)
+    trend = np.arange(len(series)) * (slope if abs(slope) < 1e3 else 0.0)
+    series, weights = series - trend, weights[: len(series)] - trend[: len(weights)]
+    series_top, weights_top = series.max(), weights.max()
+    plain = np.convolve(np.exp(series - series_top), np.exp(weights - weights_top))[skip : len(series)]
+    return np.asarray(np.log(np.where(plain > 1e-280, plain, np.nan)) + (trend[skip:] + (series_top + weights_top)))
+
+
+def _product_at(series: Array, weights: Array, index: Counts) -> Array:
     shifted = _shifts(series, len(weights))
     width = max(_BLOCK // len(weights), 16)
-    blocks = [
-        log_sum(shifted[: start + width, start : start + width] + weights[: start + width, None])
-        for start in range(0, len(series), width)
-    ]
-    return np.concatenate(blocks)
+    blocks = (index[start : start + width] for start in range(0, len(index), width))
+    return np.concatenate([log_sum(shifted[:, block] + weights[:, None]) for block in blocks])
+
+
+def _log(number: float) -> float:
+    return math.log(number) if number > 0 else LOG_ZERO
 
 
 def _shifts(series: Array, count: int) -> Array:
@@ -40,7 +68,7 @@ def geometric(series: Array, step: float) -> Array:
     if step <= 0:
         return series
     # Measured from the last and largest term, the sums that matter most lose the fewest digits.
-    tilt = np.arange(1.0 - series.shape[-1], 1.0) * np.log(step)
+    tilt = np.arange(1.0 - series.shape[-1], 1.0) * math.log(step)
     tilted = series - tilt
     top = tilted.max(axis=-1, keepdims=True)
     summed: Array = np.logaddexp.accumulate(tilted - top, axis=-1) + top + tilt
@@ -85,13 +113,13 @@ class Lattice:
             total = series + weight if total is None else self.times(total, demand, series + weight)
         return series if total is None else total
 
-    def powers(self, series: Array, demand: Array, count: int, index: Counts) -> tuple[Array, Array]:
-        """xᵗ·series at the given places for each t below `count`, and all of x^count·series."""
-        values = np.empty((count, len(index)))
-        for row in values:
-            row[:] = series.take(index)
+    def split(self, series: Array, demand: Array, weights: Array, index: Counts) -> tuple[Array, Array]:
+        """series·Σ weights(t)·xᵗ at the given places, for each row of weights; and series times the next power."""
+        sums = np.full((len(weights), len(index)), LOG_ZERO)
+        for column in weights.T:
+            sums = np.logaddexp(sums, series.take(index) + column[:, None])
             series = self.times(series, demand)
-        return values, series
+        return sums, series
 
     def geometric(self, series: Array, demand: Array) -> Array:
         """series/(1 − x), a whole level of rows at a time."""
@@ -113,20 +141,24 @@ class Line(Lattice):
     """The same for one workload, where multiplying by a power of x is a shift."""
 
     def times(self, series: Array, demand: Array, plus: Array | None = None) -> Array:
-        shifted = np.concatenate([[LOG_ZERO], series[:-1] + log(demand[0])])
+        shifted = np.concatenate([[LOG_ZERO], series[:-1] + _log(demand[0])])
         return shifted if plus is None else log_sum([shifted, plus])
 
     def polynomial(self, series: Array, demand: Array, weights: Array, tail: Array | None = None) -> Array:
-        count, step = len(weights), log(demand[0])
+        count, step = len(weights), _log(demand[0])
         total = convolve(series, weights + np.arange(count) * step)
         if tail is not None and count <= self.most:
             total[count:] = np.logaddexp(total[count:], tail[:-count] + count * step)
         return total
 
-    def powers(self, series: Array, demand: Array, count: int, index: Counts) -> tuple[Array, Array]:
-        shifted = _shifts(series, count + 1)
-        steps = np.arange(count + 1.0) * log(demand[0])
-        return shifted[:-1, index] + steps[:-1, None], shifted[-1] + steps[-1]
+    def split(self, series: Array, demand: Array, weights: Array, index: Counts) -> tuple[Array, Array]:
+        count, step = weights.shape[1], _log(demand[0])
+        shifted, weights = _shifts(series, count + 1), weights + np.arange(count) * step
+        if len(index) * 16 < len(series):
+            sums = np.array([_product_at(series, row, index) for row in weights])
+        else:
+            sums = np.array([convolve(series, row)[index] for row in weights])
+        return sums, shifted[-1] + count * step
 
     def geometric(self, series: Array, demand: Array) -> Array:
         return geometric(series, demand[0])
