@@ -49,6 +49,7 @@ def test_a_sweep_is_exact_as_far_as_it_can_be():
     assert list(result.system.solver) == ["mva", "schweitzer", "mva"]
     assert list(result.system.exact) == [True, False, True]
     assert result.system.response_time[1] == approx(10**7 - 1)
+    assert "1 of 3 scenarios is approximated by schweitzer: an exact solve would take too" in result.warnings[0]
 
 
 @pytest.mark.parametrize("solver", ["mva", "convolution"])

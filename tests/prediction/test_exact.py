@@ -94,6 +94,7 @@ def test_the_time_unit_changes_nothing(unit):
 def test_a_sweep_gives_what_each_load_gives_alone(servers):
     model = closed_model([[0.002 * servers, 0.001]], [servers, 1], [10], [1])
     sweep = solve(model, np.arange(10_001))
+    assert (sweep.throughput <= sweep.max_throughput).all()
     for users in (0, 1, 2, 4999, 10_000):
         assert sweep.station_queue_length[users] == approx(solve(model, users).station_queue_length[0], rel=1e-10)
 

@@ -49,7 +49,7 @@ def predict(
     loads = {"users": users, "rate": rate, "think": think}
     axes = read_axes(model, loads | {"servers": servers, "replicas": replicas, "speedup": speedup})
     batches = solve_scenarios(model, axes, solver, sweep=fit is not None)
-    warnings = list(cautions(batches, distributions))
+    warnings = list(cautions(batches, solver, distributions))
     if users is not None and think is None and all(item.users is None for item in model.workloads.values()):
         warnings.append("the model is open and has no think time, so its users never pause. Give --think.")
     run_id = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}"

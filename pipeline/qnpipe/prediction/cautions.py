@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qnpipe.errors import listing
+from qnpipe.prediction.closed_part import EXACT
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
@@ -12,7 +13,7 @@ from qnpipe.solvers.arrays import Mask
 from qnpipe.units import show_count, show_number
 
 
-def cautions(batches: Sequence[Batch], distributions: bool) -> Iterator[str]:
+def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iterator[str]:
     solutions = [batch.solution for batch in batches]
     network = solutions[0].network
     stable = np.concatenate([solution.stable for solution in solutions])
@@ -23,7 +24,7 @@ def cautions(batches: Sequence[Batch], distributions: bool) -> Iterator[str]:
         yield _overload(solutions, _some(~stable))
     if not exact.all():
         used = dict.fromkeys(item.solvers[i] for item in solutions for i in set(item.solver_index[~item.exact]))
-        yield f"{_some(~exact)} approximated by {listing(used)}{_reason(network, list(used))}."
+        yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(_reasons(network, solver))}."
     if distributions and not (stable & exact).all():
         yield f"{_some(~(stable & exact))} overloaded or approximated, and left out of the distributions."
     for name, station in network.model.stations.items():
@@ -56,13 +57,16 @@ def _overload(solutions: Sequence[Solution], some: str) -> str:
     return text
 
 
-def _reason(network: Network, solvers: list[str]) -> str:
-    reasons = []
+def _reasons(network: Network, solver: str) -> Iterator[str]:
+    shared = network.demand[network.closed].any(axis=0) & ~network.delay
     if network.variable.any():
         where = _names(network.stations, network.variable)
-        reasons.append(f"FCFS service at {where} is not exponential with one mean")
-    if (network.arrival_scv != 1).any():
-        reasons.append(f"arrivals of {_names(network.workloads, network.arrival_scv != 1)} are not Poisson")
-    several = len(network.closed) > 1 and {"mva", "convolution"} & set(solvers)
-    ignored = ", which this solver leaves out" if "jackson" in solvers or several else ""
-    return f": {' and '.join(reasons)}{ignored}" if reasons else ""
+        uncorrected = solver in EXACT and len(network.closed) > 1 and network.variable[shared].any()
+        ignored = ", which this solver ignores" if uncorrected or solver == "jackson" else ""
+        yield f"FCFS service at {where} is not exponential with one mean{ignored}"
+    if (bursty := network.arrival_scv != 1).any():
+        ignored = ", which is ignored at the stations that users visit" if shared.any() else ""
+        ignored = ", which this solver ignores" if solver == "jackson" else ignored
+        yield f"arrivals of {_names(network.workloads, bursty)} are not Poisson{ignored}"
+    if not network.variable.any() and not bursty.any():
+        yield "an exact solve would take too much time or memory" if solver == "auto" else "--solver asked for it"

@@ -62,6 +62,8 @@ def read_axes(model: Model, settings: Mapping[str, Setting | None]) -> list[Axis
 def _named(kind: str, setting: Setting | None) -> Iterator[tuple[str | None, Any]]:
     if isinstance(setting, Mapping):
         yield from setting.items()
+    elif isinstance(setting, range):
+        yield None, setting
     elif setting is not None:
         items = setting if isinstance(setting, Sequence) and not isinstance(setting, str) else [setting]
         named = [item for item in items if isinstance(item, str) and "=" in item]

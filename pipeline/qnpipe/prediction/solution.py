@@ -58,7 +58,8 @@ class Solution:
     def offered(self) -> Array:
         """The throughput that each workload asks for. It is its throughput unless a station is overloaded."""
         closed = ratio(self.loads, self.network.think_time + self.response_time)
-        return np.where(self.network.closed, closed, self.loads)
+        rounded_over = (closed > self.max_throughput) & (closed * _TIE < self.max_throughput)
+        return np.where(self.network.closed, np.where(rounded_over, self.max_throughput, closed), self.loads)
 
     @cached_property
     def throughput(self) -> Array:
