@@ -59,3 +59,11 @@ def test_a_rare_slow_branch_shows_in_the_tail_only():
     routing = {"w": {"in": {"cache": 1}, "cache": {"disk": 0.1, "out": 0.9}, "disk": {"out": 1}}}
     [found] = percentiles(stations, Workload(rate=1), routing=routing)
     assert found == approx([0.0081, np.log(2) + 0.01, np.log(10) + 0.01], rel=0.05)
+
+
+def test_a_little_open_work_does_not_widen_a_saturated_closed_queue():
+    workloads = {"users": Workload(users=1000, think_time=0.1), "calls": Workload(rate=1)}
+    model = Model(workloads=workloads, stations={"s": Station(service_time=0.01, discipline="fcfs")})
+    system = predict(model=model).system
+    # Each waits for about 1,000 exponential services, whose sum has a spread of 1/√1000.
+    assert list(system.response_time_p95 / system.response_time) == approx([1 + 1.645 / 1000**0.5] * 2, rel=0.005)

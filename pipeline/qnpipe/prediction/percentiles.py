@@ -73,7 +73,7 @@ class _Stations:
     """The mean time by which one more job ahead delays an arrival at an FCFS station."""
     step_scv: Array
     variance: Array
-    """Of the number of jobs, were the station on its own."""
+    """Of the number of users, were the station on its own."""
     elsewhere: Array
     """The variance of the number of users elsewhere, which limits that of the queue. Infinite if open."""
 
@@ -84,16 +84,21 @@ def _stations(solution: Solution) -> _Stations:
     work = solution.offered @ network.demand
     squared = solution.offered @ network.mix @ network.class_squared
     scv = (ratio(squared * (solution.offered @ network.mix @ network.class_services), work**2, 2.0) - 1).clip(0)
-    waiting = np.nan_to_num(solution.station_number_waiting) / network.replicas
-    variance = np.nan_to_num(solution.station_queue_length) / network.replicas + waiting**2
+    jobs = np.nan_to_num(solution.offered[:, :, None] * solution.residence_time) / network.replicas
+    users = jobs[:, network.closed].sum(axis=1)
+    share = ratio(users, jobs.sum(axis=1))
+    variance = users + (share * np.nan_to_num(solution.station_number_waiting) / network.replicas) ** 2
     rest = (variance @ network.replicas + solution.offered @ network.think_time)[:, None] - variance
+    # Open jobs gather in proportion to the users present, and vary about that.
+    opened = (solution.offered * ~network.closed) @ network.demand / network.replicas / servers
+    limit = ratio(rest.clip(0) + (users + 1) * opened, (1 - opened) ** 2 * share, np.inf)
     return _Stations(
         servers=servers,
         utilization=np.where(network.delay, 0.0, work / network.replicas / servers).clip(0, 1),
         step=ratio(squared, 2 * work) / servers,
         step_scv=4 * (2 * scv + 1) / (3 * (scv + 1)) - 1,
         variance=variance,
-        elsewhere=np.where(network.demand[~network.closed].any(axis=0), np.inf, rest.clip(0)),
+        elsewhere=limit,
     )
 
 
