@@ -30,9 +30,17 @@ every_sample as (
 
 select every_sample.* exclude (problem, throughput), host, cpus, start_time, end_time,
     throughput * span as completions,
-    coalesce(utilization, throughput, response_time, queue_length) is null as blank,
-    coalesce(problem, case when not blank and end_time is null then
-        'the time is ' || coalesce('''' || left(stamp, 60) || ''', which cannot be read', 'missing')
+    coalesce(utilization, throughput, response_time, queue_length) is null or repeats as blank,
+    coalesce(problem, case
+        when blank then null
+        when end_time is null then
+            'the time is ' || coalesce('''' || left(stamp, 60) || ''', which cannot be read', 'missing')
+        when not is_first then 'an earlier row has the same time. Check that the times have kept their seconds'
     end) as problem
-from every_sample
+from (
+    select *, row_number() over same_resource = 1 as is_first,
+        lag((utilization, throughput)) over same_resource is not distinct from (utilization, throughput) as repeats
+    from every_sample
+    window same_resource as (partition by report, kind, name order by record)
+) as every_sample
 join reports using (report);

@@ -2,7 +2,7 @@
 -- each report carries the rest as `cpu`: the total if the cores cannot give that, else the first core not chosen.
 with marked as (
     select *,
-        kind = 'cpu' and problem is null and utilization is not null as is_cpu,
+        kind = 'cpu' and problem is null and not blank and utilization is not null as is_cpu,
         is_cpu and name = 'all' as is_total,
         is_cpu and name <> 'all' as is_core,
         is_core and ($every_core or list_contains($cores::varchar[], name)) as is_chosen

@@ -214,3 +214,22 @@ def test_a_binary_file_is_refused_with_the_command_that_converts_it(cli, write, 
     result = cli("ingest", write(name, content))
     assert result.status == 1
     assert command in result.err
+
+
+def test_a_second_row_for_one_time_adds_no_core(load):
+    again = [cpu("10:00:10", 10, 0), cpu("10:00:10", 90, 1), cpu("10:00:10", 50, "al")]
+    loaded = load(cores(None, 10, 30) + "\n".join(again) + "\n")
+    assert loaded.values("web1/cpu", "busy_time") == approx([4])
+    assert [line for line, _ in loaded.rejects] == [7, 8]
+
+
+def test_the_colours_of_a_terminal_are_ignored(load):
+    text = sar(f"10:00:00 {CPU}", "10:00:10\x1b[32;22m all\x1b[0m 25.00 0.00 0.00 0.00 0.00\x1b[34;1m 75.00\x1b[0m")
+    assert load(text).values("web1/cpu", "utilization") == [0.25]
+
+
+def test_a_host_named_after_its_statistics_is_still_the_host(load, fixtures):
+    document = json.loads(
+        (fixtures / "sadf-json/utc.json").read_text(), object_pairs_hook=lambda pairs: dict(reversed(pairs))
+    )
+    assert load(json.dumps(document)).values("web1/cpu", "servers") == [2, 2, 2]

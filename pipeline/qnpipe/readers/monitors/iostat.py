@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors.samples import SKIPPED, Report, Run, Sample, read_samples
-from qnpipe.readers.monitors.sysstat import BANNER, column_names, cpu_count, month_first, table_row
+from qnpipe.readers.monitors.sysstat import BANNER, column_names, cpu_count, month_first, plain_lines, table_row
 from qnpipe.readers.reading import Format
 
 ADVICE = "Record with an interval: S_TIME_FORMAT=ISO iostat -xt 10"
@@ -30,7 +30,7 @@ class _Reports:
         """Old versions put a long device name on a line of its own."""
 
     def samples(self) -> Iterator[Sample]:
-        for line, text in self.log.lines():
+        for line, text in plain_lines(self.log):
             if not (cells := text.split()):
                 continue
             text = " ".join(cells)[:500]

@@ -145,7 +145,7 @@ def _note(log: Log) -> None:
 
 
 def _is_response(log: Log) -> bool:
-    signs = r'"resultType"\s*:|"errorType"\s*:.*"error"\s*:|"result"\s*:\s*\[\s*\{\s*"metric"'
+    signs = r'"resultType"\s*:|"errorType"\s*:.*"error"\s*:|"result"\s*:\s*\[\s*\{\s*"(metric|values)"'
     return bool(re.match(r'\s*\{\s*"(status|data)"\s*:', log.head) and re.search(signs, log.head[:1000], re.DOTALL))
 
 

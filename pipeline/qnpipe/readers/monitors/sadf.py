@@ -16,7 +16,7 @@ ADVICE = "Export them with: sadf -j FILE -- -u -P ALL -d"
 
 _TIME = r"(?:\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?: \S+)?|\d{9,10})"
 _HEADER = re.compile(r'^\s*"?#\s*hostname"?\s*([;,\t])\s*"?interval\W+timestamp', re.MULTILINE | re.IGNORECASE)
-_FIGURE_LINE = re.compile(rf"\s*\S+\t-?\d+\t{_TIME}\t(LINUX-RESTART|COM |\S+\t[^\t\d][^\t]*\t[\d.,]+\n)")
+_FIGURE_LINE = re.compile(rf"^\S+\t-?\d+\t{_TIME}\t(LINUX-RESTART|COM |\S+\t(%\w+|\S+/s|tps)\t[\d.,]+$)", re.MULTILINE)
 
 
 @lru_cache(maxsize=1)
@@ -47,7 +47,8 @@ def _tables(log: Log) -> Iterator[Sample]:
         cells = [cell.strip(' "') for cell in text.rstrip(delimiter + " ").split(delimiter)]
         if not any(cells):
             continue
-        if _HEADER.match(text):
+        if header := _HEADER.match(text):
+            cells = [cell.strip(' "') for cell in text.strip(' ",;\t').split(header[1])]
             if "[...]" in text:
                 raise log.error(f"sadf -h puts many CPUs and disks on a line without naming them. {ADVICE}", line)
             item, columns, run = "".join(cells[3:4]).upper(), column_names(cells[4:]), line
@@ -87,5 +88,7 @@ def _figure_lines(log: Log) -> Iterator[Sample]:
 
 TABLES = Format("sadf", lambda log: bool(_HEADER.search(log.head)), lambda log: read_samples(log, _tables(log), ADVICE))
 FIGURE_LINES = Format(
-    "sadf-p", lambda log: bool(_FIGURE_LINE.match(log.head)), lambda log: read_samples(log, _figure_lines(log), ADVICE)
+    "sadf-p",
+    lambda log: bool(_FIGURE_LINE.search(log.head[:2000])),
+    lambda log: read_samples(log, _figure_lines(log), ADVICE),
 )

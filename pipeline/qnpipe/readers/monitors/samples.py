@@ -3,6 +3,7 @@
 A monitor prints a report at the end of each interval, with a sample for each CPU and disk.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -54,6 +55,7 @@ class Sample:
 
 SKIPPED = Sample()
 
+_CPU_NAME = re.compile("all|[0-9]+")
 _COLUMNS = {
     **{"report": "bigint", "host": "varchar", "cpus": "double", "run": "bigint", "activity": "varchar"},
     **{"stamp": "varchar", "zone_minutes": "integer", "seconds": "double", "steps": "bigint", "since_boot": "boolean"},
@@ -118,6 +120,8 @@ def _measure(sample: Sample, report: Report, tally: Counter[str]) -> tuple[Measu
     measures, problem = Measures(), sample.problem
     if sample.figures is not None and report.since_boot:
         tally["since boot"] += 1
+    elif sample.figures is not None and sample.kind == "cpu" and not _CPU_NAME.fullmatch(sample.name or ""):
+        problem = f"the CPU is '{str(sample.name)[:60]}', which is neither a number nor all"
     elif sample.figures is not None:
         try:
             measures = (cpu_measures if sample.kind == "cpu" else disk_measures)(sample.figures)

@@ -8,7 +8,16 @@ from datetime import datetime, timedelta
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors.clocks import CLOCK, banner_day, clock_time, next_at, zone_offset
 from qnpipe.readers.monitors.samples import SKIPPED, Kind, Report, Sample, read_samples
-from qnpipe.readers.monitors.sysstat import BANNER, RESTART, column_names, cpu_count, month_first, table_row
+from qnpipe.readers.monitors.sysstat import (
+    BANNER,
+    RESTART,
+    column_names,
+    cpu_count,
+    month_first,
+    plain_lines,
+    table_row,
+    uncoloured,
+)
 from qnpipe.readers.reading import Format
 
 ADVICE = "Record them with: LC_ALL=C sar -u -P ALL -d 10"
@@ -48,7 +57,7 @@ class _Tables:
         self.current: _Activity | None = None
 
     def samples(self) -> Iterator[Sample]:
-        for line, text in self.log.lines():
+        for line, text in plain_lines(self.log):
             if clock := CLOCK.match(text):
                 if clock["zone"] and not self.activities:
                     self.host = replace(self.host, offset=zone_offset(self.log, clock["zone"]))
@@ -111,7 +120,7 @@ def _is_mpstat(log: Log) -> bool:
 
 
 def _is_sar(log: Log) -> bool:
-    lines = [text[:500] for text in log.head.split("\n", 50)[:50]]
+    lines = [text[:500] for text in uncoloured(log.head).split("\n", 50)[:50]]
     timed = [text for text in lines if CLOCK.match(text)]
     has_banner = any(map(BANNER.match, lines)) and not re.search(r"^(avg-cpu|Device)", log.head, re.MULTILINE)
     return bool(timed) and (has_banner or any(re.search(r"\sCPU\s+%us.*%idle|\sDEV\s+tps", text) for text in timed))

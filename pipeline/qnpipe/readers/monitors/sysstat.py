@@ -1,17 +1,27 @@
 """What the tools of the sysstat package have in common."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors.samples import Kind, Report, Sample
 
 BANNER = re.compile(r"\s*Linux\s+\S+\s+\((?P<host>[^()]*)\)\s+(?P<date>.*?)\s*(_\S+_\s*)?(\((?P<cpus>\d+) CPU\)\s*)?$")
 RESTART = re.compile(r"LINUX[- ]RESTART(?:\s+\((\d+) CPU\))?")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+def plain_lines(log: Log) -> Iterator[tuple[int, str]]:
+    """The lines without the colours that a capture of a terminal has."""
+    return ((line, uncoloured(text)) for line, text in log.lines())
+
+
+def uncoloured(text: str) -> str:
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def cpu_count(value: object) -> int | None:
-    return int(str(value)) or None if re.fullmatch(r"[0-9]{1,6}", str(value)) else None
+    return int(float(str(value))) or None if re.fullmatch(r"[0-9]{1,6}(\.0)?", str(value)) else None
 
 
 def stated_seconds(value: object) -> float | None:

@@ -1,9 +1,11 @@
 """The JSON of sadf, iostat and mpstat: the same frame of hosts and statistics, with different keys inside."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from functools import cache
 from typing import Any
 
 from qnpipe.readers.json_stream import json_events
@@ -23,6 +25,7 @@ _PARTS = {
     f"{_ENTRY}.timestamp": "timestamp",
     f"{_BOOT}.boot": "timestamp",
 }
+_FACTS = ("nodename", "number-of-cpus")
 _SCALARS = ("string", "number", "boolean", "null")
 
 
@@ -50,7 +53,7 @@ class _Entry:
             if name in (None, ""):
                 yield Sample(report, problem=f"a {kind} has no name")
             else:
-                yield Sample(report, kind, "all" if name == "-1" else str(name), figures)
+                yield Sample(report, kind, "all" if name == "-1" else str(name).strip(), figures)
 
 
 def _entries(log: Log) -> Iterator[_Entry]:
@@ -58,6 +61,7 @@ def _entries(log: Log) -> Iterator[_Entry]:
     host: dict[str, Any] = {}
     entry, run, key = _Entry(host, 0, False), 0, ""
     values, inside = host, _HOST
+    every_host = cache(lambda: _host_facts(log))
     for path, event, value in json_events(log):
         if event == "map_key":
             key = value
@@ -71,11 +75,23 @@ def _entries(log: Log) -> Iterator[_Entry]:
                 host, run = {}, run + 1
                 values, inside = host, path
             elif path in (_ENTRY, _BOOT):
+                host |= {} if all(fact in host for fact in _FACTS) else every_host()[run]
                 entry = _Entry(host, run, path == _BOOT)
             elif path in _PARTS:
                 values, inside = _open_part(entry, _PARTS[path]), path
         elif event == "end_map" and path in (_ENTRY, _BOOT):
             yield entry
+
+
+def _host_facts(log: Log) -> dict[int, dict[str, Any]]:
+    """A pass of its own, for JSON that was written again with a host's name after its statistics."""
+    hosts: dict[int, dict[str, Any]] = defaultdict(dict)
+    run = 0
+    for path, event, value in json_events(log):
+        run += path == _HOST and event == "start_map"
+        if event in _SCALARS and path.rpartition(".")[0] == _HOST:
+            hosts[run][path.rpartition(".")[2]] = value
+    return hosts
 
 
 def _open_part(entry: _Entry, part: str) -> dict[str, Any]:
