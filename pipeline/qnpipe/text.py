@@ -4,6 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from qnpipe.errors import QnpipeError
 from qnpipe.files import PathLike
@@ -95,7 +96,7 @@ def is_encoding(name: str) -> bool:
 
 
 def read_text(path: PathLike) -> str:
-    """The whole of a small text file, whatever its encoding and line ending, and without a Markdown fence."""
+    """The whole of a small text file, whatever its encoding and line ending, also as copied from a web page."""
     try:
         content = Path(path).read_bytes()
     except OSError as error:
@@ -105,4 +106,5 @@ def read_text(path: PathLike) -> str:
     for number, line in enumerate(text.split("\n") if encoding.doubt == "guessed" else (), 1):
         if not line.partition("#")[0].isascii():
             raise QnpipeError(f"{path}, line {number}: the text is in an unknown code page. Save the file as UTF-8.")
+    text = normalize("NFC", text).replace("\xa0", " ")
     return re.sub(r"\A```\w*(\n.*\n)```\s*\Z", r"\1", text, flags=re.S)

@@ -1,4 +1,6 @@
+import runpy
 from contextlib import closing
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -24,3 +26,9 @@ def open_log(write, memory, tmp_path_factory):
         return Log(path, make_options(options), scan(path), memory, tmp_path_factory.mktemp("scratch"))
 
     return opened
+
+
+@pytest.fixture(scope="session")
+def xlsx():
+    """Makes a workbook's bytes from each sheet's rows."""
+    return runpy.run_path(str(Path(__file__).with_name("workbooks.py")))["xlsx"]

@@ -1,7 +1,7 @@
 """`qnpipe.ingest`."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -46,13 +46,19 @@ class IngestError(QnpipeError):
 
 
 def ingest(
-    paths: PathLike | Iterable[PathLike], *, db: PathLike | None = None, strict: bool = False, **options: Any
+    paths: PathLike | Iterable[PathLike],
+    *,
+    db: PathLike | None = None,
+    strict: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+    **options: Any,
 ) -> Ingestion:
     """Load files, folders or globs into the warehouse, each file in one transaction and no content twice.
 
     The options are the command's flags: `format`, `station`, `class_`, `servers`, `map={"arrival": "t0"}`,
     `unit={"duration": "ms"}`, `tz`, `start`, `interval` and so on. A file that fails does not stop the
-    others; QnpipeError is raised once all have been tried.
+    others; QnpipeError is raised once all have been tried. `progress` is called before each file with its
+    path, the number of files done and the number in all.
     """
     settings = make_options(options)
     if settings.format:
@@ -64,7 +70,11 @@ def ingest(
     is_new, outcomes = not path.exists(), []
     try:
         with connect(path, create=True) as connection:
-            outcomes += [_try_file(connection, file, settings, strict) for file in files if not _is_own(file, path)]
+            for done, file in enumerate(files):
+                if progress:
+                    progress(str(file.path), done, len(files))
+                if not _is_own(file, path):
+                    outcomes.append(_try_file(connection, file, settings, strict))
     finally:
         if is_new and path.exists():
             _remove_if_unused(path)

@@ -1,12 +1,15 @@
 """`qnpipe ingest`."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
+from unicodedata import normalize
 
 import typer
 from typer import Option
 
 from qnpipe.cli.common import Db, Json, pairs, print_json
 from qnpipe.errors import listing
+from qnpipe.reports.progress import file_progress
 from qnpipe.reports.terminal import say, warn
 from qnpipe.units import show_count
 
@@ -53,7 +56,8 @@ def ingest(
     given = {name: value for name, value in context.params.items() if name != "as_json" and value not in (None, ())}
     given |= {"map": pairs(map, "--map"), "unit": pairs(unit, "--unit")}
     try:
-        result = ingest(**given)
+        with file_progress() as progress:
+            result = ingest(**given, progress=progress)
     except IngestError as error:
         print_ingestion(error.result, as_json)
         raise
@@ -71,6 +75,16 @@ def print_ingestion(result: "Ingestion", as_json: bool = False) -> None:
         if outcome.rows_rejected:
             rows = show_count(outcome.rows_rejected, "row")
             warn(f"{outcome.path}, {outcome.message}. The rejects table lists the {rows} left out.")
+    for kind in ("stations", "classes"):
+        if alike := _alike(name for outcome in result.outcomes for name in getattr(outcome, kind)):
+            warn(f"the {kind} {alike} differ only in spelling, and are kept apart. If they are one, correct the log.")
+
+
+def _alike(names: Iterable[str]) -> str:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(" ".join(normalize("NFKC", name).casefold().split()).rstrip("."), []).append(f"'{name}'")
+    return listing((" and ".join(group) for group in spellings.values() if len(group) > 1), 3)
 
 
 def _describe(file: "Outcome") -> list[str]:

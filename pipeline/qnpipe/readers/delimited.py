@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from qnpipe.readers.layout import Layout, find_layout
-from qnpipe.readers.limits import LONGEST_LINE
+from qnpipe.readers.limits import LINE_OPTIONS
 from qnpipe.readers.log import Log
 from qnpipe.readers.quoting import Row, split_rows, survey_quotes
 from qnpipe.readers.table import Table, describe
@@ -43,7 +43,7 @@ def delimited_table(log: Log, layout: Layout) -> Table:
             {source}, auto_detect = false, header = false,
             columns = {log.bind(dict.fromkeys([*cells, "surplus"], "varchar"))},
             quote = '"', escape = '"', nullstr = chr(0), null_padding = true, strict_mode = false,
-            max_line_size = {LONGEST_LINE}
+            {LINE_OPTIONS}
         )"""
     localised = layout.delimiter == ";" or (quotes.hide_commas if layout.delimiter == "," else log.scan.has_commas)
 

@@ -10,6 +10,7 @@ from qnpipe.errors import UsageError, listing, suggest
 from qnpipe.readers.headers import ACTIVITY, CASE, FIELDS, HOST, SHAPES, TIMESTAMP, split_header
 from qnpipe.readers.instants import instant, is_clock
 from qnpipe.readers.log import Log
+from qnpipe.readers.options import Options
 from qnpipe.readers.reading import NotALog
 from qnpipe.readers.streams import is_step
 from qnpipe.readers.table import SAMPLE_ROWS, Column, Table
@@ -20,23 +21,33 @@ Fields = dict[str, Column]
 INSTANTS = ("arrival", "start", "completion", "end", "timestamp")
 _COUNTS = {"arrivals", "completions", "throughput", "busy_time", "utilization", "queue_length", "users"}
 _EDGES = {"arrival", "completion", "duration"}
+_RIVALS = (("busy_time", "utilization"), ("completions", "throughput"), ("start", "service_time"))
 _SHARES = ("percent", "fraction")
 _CORE = re.compile(r"(cpu|core)? ?\d{1,3}|all|-1", re.I)
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}([ T]00:00(:00)?)?|\d{8}|[A-Za-z]+ \d\d?, \d{4}")
 
 
-def find_fields(log: Log, table: Table) -> tuple[str, Fields]:
-    """The table's shape and the column of each field."""
-    for flag, names in (("--map", log.options.map), ("--unit", log.options.unit)):
+def check_field_names(options: Options) -> None:
+    for flag, names in (("--map", options.map), ("--unit", options.unit)):
         for field in names.keys() - FIELDS:
             raise UsageError(f"{flag}: '{field}' is not a field. {suggest(field, sorted(FIELDS))}")
+
+
+def find_fields(log: Log, table: Table) -> tuple[str, Fields]:
+    """The table's shape and the column of each field."""
     mapped = _mapped(log, table)
     shape, fields = _shape(log, table, mapped)
+    fields = _without_rivals(fields, {*mapped, *log.options.unit})
     if shape == "counters":
         fields = _with_parts(log, table, fields, mapped)
     elif is_process_log(fields):
         fields = _for_process(log, fields, mapped)
     fields |= {name: _dated(table, fields[name]) for name in INSTANTS if name in fields}
+    _note_choice(log, table, fields, mapped)
+    return shape, fields
+
+
+def _note_choice(log: Log, table: Table, fields: Fields, mapped: Fields) -> None:
     inferred = [
         f"{field}='{column.name}'"
         for field, column in fields.items()
@@ -44,7 +55,9 @@ def find_fields(log: Log, table: Table) -> tuple[str, Fields]:
     ]
     if inferred:
         log.note(f"Columns taken as {', '.join(inferred)}. --map chooses others.")
-    return shape, fields
+    used = " ".join(column.sql for column in fields.values())
+    if unused := [column.name for column in table.columns if column.name and column.sql not in used]:
+        log.note(f"Columns not used: {listing(unused)}.")
 
 
 def is_process_log(fields: Mapping[str, Column]) -> bool:
@@ -113,6 +126,16 @@ def _shape(log: Log, table: Table, mapped: Fields) -> tuple[str, Fields]:
     raise _no_shape(log, table)
 
 
+def _without_rivals(fields: Fields, named: set[str]) -> Fields:
+    """Where two columns tell the same quantity, the one that a flag names is used."""
+    unused = {usual for usual, other in _RIVALS if other in named & fields.keys() and usual not in named}
+    if "utilization" in fields and "busy_time" not in named and _is_named(fields.get("busy_time"), "cpu_time"):
+        unused.add("busy_time")
+    if fields.keys() >= _EDGES:
+        unused.add(next((edge for edge in ("duration", "completion", "arrival") if edge not in named), "duration"))
+    return {field: column for field, column in fields.items() if field not in unused}
+
+
 def _claim(table: Table, fields: Mapping[str, str], mapped: Mapping[str, Column]) -> Fields:
     """Each field's best column. A key within a JSON object may go by its last name, after any with the full name."""
     claimed = dict(mapped)
@@ -139,7 +162,7 @@ def _suits(field: str, column: Column) -> bool:
     if field == "busy_time":
         return unit not in _SHARES and not _mostly(column, lambda value: value.endswith("%"))
     if field == "event":
-        return name == "event" or _mostly(column, is_step)
+        return name == "event" or _mostly(column, lambda value: is_step(value) and (len(value) > 1 or "event" in name))
     if field == "ok" and not name.endswith(("ok", "success", "successful", "succeeded")):
         return all(value.lower() in SUCCESS + FAILURE or re.fullmatch(r"[1-5]\d\d", value) for value in column.sample)
     if field == "completions" and name == "completed":
@@ -148,7 +171,8 @@ def _suits(field: str, column: Column) -> bool:
 
 
 def _mostly(column: Column, holds: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(holds(value)) for value in column.sample) > len(column.sample)
+    first = column.sample[:100]
+    return 2 * sum(bool(holds(value)) for value in first) > len(first)
 
 
 def _is_named(column: Column | None, headers: str) -> bool:

@@ -1,7 +1,11 @@
 """The table of formats."""
 
-from qnpipe.errors import UsageError, suggest
+import re
+
+from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.readers import containers
+from qnpipe.readers.fields import check_field_names
+from qnpipe.readers.limits import Nesting
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors import binary, iostat, perfmon, prometheus, sadf, sar, sysstat_json, vmstat
 from qnpipe.readers.reading import Format, NotALog, Reading
@@ -40,6 +44,19 @@ FORMATS: tuple[Format, ...] = (
     containers.CSV,
 )
 
+_FIXED_COLUMNS = ("sa", "iostat", "mpstat", "vmstat", "otlp", "jaeger", "zipkin")
+_NO_LOGS = re.compile(
+    r"(readme|license|licence|makefile)(\.\w+)?|.*\.(md|rst|html?|toml|ya?ml|ini|conf|jmva|jmx|py|sh|js|sql|ipynb|svg)",
+    re.I,
+)
+_PACKED = {
+    b"BZh": "bunzip2",
+    b"\xfd7zXZ": "unxz",
+    b"\x28\xb5\x2f\xfd": "unzstd",
+    b"7z\xbc\xaf": "7z x",
+    b"PK\x03\x04": "unzip",
+}
+
 
 def named_format(name: str) -> Format:
     by_name = {each.name: each for each in FORMATS}
@@ -50,13 +67,43 @@ def named_format(name: str) -> Format:
 
 def read(log: Log) -> tuple[str, Reading]:
     """The name of the file's format, and its rows."""
+    _refuse_other_files(log)
     if not log.head.strip():
         raise NotALog(f"{log.path}: the file is empty. Check that the tool has written to it.")
     recognised = (each for each in FORMATS if each.recognise(log))
     chosen = named_format(log.options.format) if log.options.format else next(recognised, None)
     if chosen is None:
+        _refuse_beyond_limits(log)
         raise NotALog(
             f"{log.path}: not a log in a known format. Name its format with --format, or its columns with --map."
         )
+    if chosen not in (prometheus.PROMETHEUS, perfmon.PERFMON):  # Their --map also takes names of their own.
+        check_field_names(log.options)
     reading = chosen.read(log)
+    if log.options.map and chosen.name.startswith(_FIXED_COLUMNS):
+        log.note(f"--map has no effect on the format {chosen.name}.")
     return f"{chosen.name} {reading.shape or ''}".strip(), reading
+
+
+def _refuse_beyond_limits(log: Log) -> None:
+    try:
+        if log.head.lstrip().startswith(("[", "{")):
+            Nesting(log.path).check(log.head_bytes.partition(b"\n")[0])
+        else:
+            log.check_line_length()
+    except QnpipeError as error:
+        raise NotALog(str(error)) from None
+
+
+def _refuse_other_files(log: Log) -> None:
+    """What lies beside logs in a folder is no log even under `--format`, and may well quote one."""
+    if _NO_LOGS.fullmatch(log.path.name):
+        raise NotALog(f"{log.path}: by its name this is not a log. If it is one, rename it to end in .log.")
+    head = log.head_bytes
+    tool = "tar xf" if head[257:262] == b"ustar" else next((t for m, t in _PACKED.items() if head.startswith(m)), None)
+    if tool and not containers.XLSX.recognise(log):
+        raise NotALog(f"{log.path}: this is an archive, and only gzip is read. Unpack it with `{tool}`.")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise NotALog(f"{log.path}: this is an old or encrypted Office file. Save it as xlsx or CSV.")
+    if head.startswith((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"%PDF")) or head[8:12] == b"DUCK":
+        raise NotALog(f"{log.path}: this is an image, a document or a database, not a log.")

@@ -90,12 +90,9 @@ def split_header(header: str) -> tuple[str, str | None]:
     spaced = re.sub(r"[(\[][^)\]]*/\s*(\w+)\s*[)\]]", r" \1", spaced).replace("/", " per ")
     words = re.findall(r"%|[^\W_]+", spaced)
     words = words[:1] + [word for word in words[1:] if word not in ("utc", "epoch", "unix")]
-    if "%" in words:
-        return "_".join(word for word in words if word != "%"), "percent"
-    for position in reversed(range(1, len(words))):
-        if unit := _unit(words[position]):
-            return "_".join(words[:position] + words[position + 1 :]).removesuffix("_in"), unit
-    return "_".join(words), None
+    units = {i: unit for i, word in enumerate(words) if (i or word == "%") and (unit := _unit(word))}
+    stem = "_".join(word for i, word in enumerate(words) if i not in units)
+    return (stem.removesuffix("_in"), units[max(units)]) if units else (stem, None)
 
 
 def is_known(header: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from qnpipe.readers.json_stream import json_items
-from qnpipe.readers.limits import MOST_COLUMNS, Nesting
+from qnpipe.readers.limits import DEEPEST_NESTING, MOST_COLUMNS, Nesting
 from qnpipe.readers.log import Log
 from qnpipe.readers.table import Table, describe, line_query
 
@@ -23,6 +23,8 @@ def head_objects(log: Log) -> list[dict[str, Any]]:
     objects = []
     for line in log.head.split("\n"):
         if line.lstrip().startswith("{"):
+            if line.count("{") + line.count("[") > DEEPEST_NESTING:
+                Nesting(log.path).check(line.encode(errors="replace"))
             try:
                 objects.append(json.loads(line))
             except (ValueError, RecursionError):
@@ -47,7 +49,6 @@ def as_json_lines(log: Log, path: str) -> Log:
 
 def json_table(log: Log) -> Table:
     """A key within an object is a column too, named like `request.duration`."""
-    Nesting(log.path).check(log.head.partition("\n")[0].encode(errors="replace"))
     columns = _spellings(log)
     pointers = [_pointer(key) for keys in columns.values() for key in keys]
     positions = iter(range(1, len(pointers) + 1))

@@ -76,7 +76,7 @@ def _head_lines(log: Log, delimiter: str) -> list[_Line]:
         split_rows(enumerate(log.head.split("\n", 20 * _HEAD_ROWS)[: 20 * _HEAD_ROWS], 1), delimiter), _HEAD_ROWS
     ):
         cells = [cell.strip() for cell in row.cells or ()]
-        if any(cells) and not re.fullmatch(r"[-=+|: ]+|sep=.", row.text):
+        if any(cells) and not row.text.startswith("sep="):
             is_comment = cells[0].startswith("#")
             values = frozenset(i for i, cell in enumerate(cells) if not is_comment and _VALUE.fullmatch(cell))
             lines.append(_Line(row, cells, values))
@@ -95,7 +95,7 @@ def _header(log: Log, lines: list[_Line], usual: frozenset[int]) -> _Line | None
     """Of the rows with words where the data have values, the one that names most fields, or else the fullest."""
 
     def is_wordy(line: _Line) -> bool:
-        words = sum(bool(cell) for i, cell in enumerate(line.cells) if i in usual - line.values)
+        words = sum(bool(cell.strip("-=:")) for i, cell in enumerate(line.cells) if i in usual - line.values)
         is_comment = line.cells[0].startswith("#") and len(line.cells) < len(lines[-1].cells)
         if any(_SURELY_DATA.search(line.cells[i]) for i in line.values):
             return False
@@ -121,6 +121,8 @@ def _is_units(line: _Line) -> bool:
 def _headed(delimiter: str, lines: list[_Line]) -> Layout:
     """The layout under the first of these lines. A row of units below it becomes part of the names."""
     last, names, rows = lines[0].row, lines[0].cells, lines[1:]
+    if rows and re.fullmatch(r"\W*[-=]{3}\W*", rows[0].row.text):
+        last, rows = rows[0].row, rows[1:]
     if rows and _is_units(rows[0]):
         units = [unit.strip("()[]-") if is_unit(unit) else "" for unit in rows[0].cells[: len(names)]]
         names = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(names, units)]

@@ -7,6 +7,8 @@ import numpy as np
 from qnpipe.errors import QnpipeError
 
 LONGEST_LINE = 8 << 20
+LINE_OPTIONS = f"max_line_size = {LONGEST_LINE}, buffer_size = {2 * LONGEST_LINE}"
+"""For `read_csv`, whose buffers would otherwise be so large that a sample is slow and threads lack work."""
 MOST_COLUMNS = 5000
 DEEPEST_NESTING = 200
 GREATEST_EXPANSION = 200

@@ -105,7 +105,7 @@ class Log:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line's number, from 1, and its text without the ending."""
-        self._check_line_length()
+        self.check_line_length()
         with self.open_text() as text:
             for number, line in enumerate(text, 1):
                 yield number, line.rstrip("\n").replace("\0", "")
@@ -123,7 +123,7 @@ class Log:
 
         It has a plain name in the scratch folder, since DuckDB would take `[`, `*` or `a=b` in a path for syntax.
         """
-        self._check_line_length()
+        self.check_line_length()
         target = self.scratch_file()
         if not (self.encoding == "utf-8" and self.scan.is_utf8 and self.scan.is_regular and self._link(target)):
             with self.open_text() as text, target.open("w", encoding="utf-8", errors="replace", newline="") as copy:
@@ -151,7 +151,7 @@ class Log:
     def _content(self) -> Path:
         return self.stand_in or self.path
 
-    def _check_line_length(self) -> None:
+    def check_line_length(self) -> None:
         if self.scan.overlong_line:
             raise self.error(
                 f"the line is longer than {LONGEST_LINE >> 20} MiB, which is the limit. "

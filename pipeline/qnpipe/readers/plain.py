@@ -25,6 +25,14 @@ def _station(log: Log, column: Column, field: str) -> Value:
     return replace(name, sql=f"case when {is_system} then 'system' else {name.sql} end")
 
 
+def _identity(log: Log, column: Column, field: str) -> Value:
+    """pandas writes the id 17 as 17.0 once the column has a gap."""
+    name = values.text(log, column, field)
+    if column.sample and all(re.fullmatch(r"\d+\.0", value) for value in column.sample):
+        return replace(name, sql=f"regexp_replace({name.sql}, '\\.0$', '')")
+    return name
+
+
 def _duration(log: Log, column: Column, field: str) -> Value:
     is_whole = column.sample and all(re.fullmatch(r"\d+(\.0+)?", value) for value in column.sample)
     if is_whole and field != "busy_time" and not time_unit(log, column, field):
@@ -48,7 +56,8 @@ def _count(log: Log, column: Column, field: str) -> Value:
 _CONVERTERS: dict[str, Callable[[Log, Column, str], Value]] = {
     **dict.fromkeys(INSTANTS, instant),
     **dict.fromkeys(("duration", "service_time", "busy_time", "response_time"), _duration),
-    **dict.fromkeys(("class", "request_id", "user"), values.text),
+    **dict.fromkeys(("request_id", "user"), _identity),
+    "class": values.text,
     **dict.fromkeys(("arrivals", "completions"), _count),
     "station": _station,
     "throughput": _rate,
@@ -65,8 +74,6 @@ def read_table(log: Log, table: Table) -> Reading:
     for name, given in (("station", log.options.station), ("class", log.options.class_)):
         if given and name in columns and name not in log.options.map:
             log.note(f"--{name} names only the rows where '{columns[name].name}' is empty.")
-    if {"arrival", "completion"} <= columns.keys():
-        columns.pop("duration", None)
     if shape == "counters" and {"start", "end"} <= columns.keys():
         columns.pop("timestamp", None)
     fields = {name: _CONVERTERS.get(name, values.number)(log, column, name) for name, column in columns.items()}

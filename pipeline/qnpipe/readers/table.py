@@ -4,7 +4,7 @@ import csv
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from qnpipe.readers.limits import LONGEST_LINE
+from qnpipe.readers.limits import LINE_OPTIONS
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Records
 
@@ -84,7 +84,7 @@ def line_query(log: Log) -> str:
     return (
         f"select row_number() over () as record, coalesce(line, '') as line from read_csv({log.text_file}, "
         "auto_detect = false, header = false, columns = {'line': 'varchar'}, delim = chr(0) || chr(0), "
-        f"quote = '', escape = '', strict_mode = false, max_line_size = {LONGEST_LINE})"
+        f"quote = '', escape = '', strict_mode = false, {LINE_OPTIONS})"
     )
 
 
@@ -99,5 +99,5 @@ def stage(log: Log, types: Mapping[str, str], rows: Iterable[Sequence[object]]) 
     return (
         f"select * from read_csv({log.bind(str(path))}, auto_detect = false, header = false, "
         f"columns = {log.bind(dict(types))}, delim = ',', quote = '\"', escape = '\"', new_line = '\\n', "
-        f"hive_partitioning = false, max_line_size = {LONGEST_LINE})"
+        f"hive_partitioning = false, {LINE_OPTIONS})"
     )

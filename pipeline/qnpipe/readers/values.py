@@ -18,6 +18,7 @@ TIME_UNITS = SECONDS | {"d": 86400.0}
 SUCCESS = ("true", "t", "yes", "y", "ok", "success", "successful", "succeeded", "pass", "passed", "wahr", "vrai")
 FAILURE = ("false", "f", "no", "n", "ko", "error", "fail", "failed", "failure", "timeout", "falsch", "faux")
 
+_PADDING = r"^[\s\pZ]+|[\s\pZ\x00]+$"
 _SUFFIX = r"^(.*\d)\s*([a-zA-Zµμ]+)\s*$"
 
 
@@ -48,7 +49,6 @@ def select_values(table: Table, values: Mapping[str, Value], required: tuple[str
             checks.append(f"""when "{name}" is null and {raw} <> '' and not {is_blank} then {unreadable}""")
     converted = ", ".join(f'{value.sql} as "{name}"' for name, value in values.items())
     names = ", ".join(f'"{name}"' for name in values)
-    # The offset keeps a later filter from being pushed inside, where it would convert every value again.
     return (
         f"select record, case {' '.join(checks)} end as problem, skip, {names} "
         f"from (select *, {converted} from ({table.sql}))"
@@ -68,9 +68,7 @@ def text(log: Log, column: Column, field: str) -> Value:
     raw = f"{column.sql}::varchar"
     if log.found_encoding.doubt and column.type == "VARCHAR":
         _check_code_page(log, column, field)
-    tidy = (
-        f"nullif(regexp_replace(nfc_normalize(replace({raw}, chr(160), ' ')), '^[\\s\\pZ]+|[\\s\\pZ]+$', '', 'g'), '')"
-    )
+    tidy = f"nullif(regexp_replace(nfc_normalize(replace({raw}, chr(160), ' ')), '{_PADDING}', '', 'g'), '')"
     is_tidy = f"{raw} > '!'"
     if log.scan.has_spaces or not log.scan.is_ascii:
         is_tidy += f" and ({raw})[-1] > ' '"
