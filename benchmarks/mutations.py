@@ -1,6 +1,6 @@
 """Damage every fixture in many seeded ways. Each must then load, or be refused with a clear error.
 
-python benchmarks/mutations.py [MUTATIONS_PER_FIXTURE [FIRST_SEED [GLOB]]]
+python -m benchmarks.mutations [MUTATIONS_PER_FIXTURE [FIRST_SEED [GLOB]]]
 """
 
 import gzip
