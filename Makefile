@@ -1,18 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLD_DUCKDB := .venv/duckdb-1.1.3
 
-.PHONY: install lint test
+.PHONY: install demo lint test
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
-	touch $@
+	@touch $@
 
 .venv/dev-installed: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
+	$(BIN)/pip install --quiet --upgrade --no-deps --target $(OLD_DUCKDB) duckdb==1.1.3
+	@touch $@
+
+demo: install
+	$(BIN)/qnpipe run data/shop.toml
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -21,4 +26,5 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest --quiet --numprocesses auto
+	QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto
+	PYTHON=$(PYTHON) .ci/installed

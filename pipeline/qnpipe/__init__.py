@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from qnpipe.model import Station as Station
     from qnpipe.model import Workload as Workload
     from qnpipe.model import load_model as load_model
+    from qnpipe.nightly.run import run as run
+    from qnpipe.nightly.starter import init as init
 
 _HOMES = {
     "fit": "api.fit",
     "forget": "api.forget",
     "ingest": "api.ingest",
+    "init": "nightly.starter",
+    "run": "nightly.run",
     "query": "api.query",
     "Model": "model",
     "Stage": "model",

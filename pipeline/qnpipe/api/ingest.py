@@ -1,7 +1,7 @@
 """`qnpipe.ingest`."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,7 @@ class IngestError(QnpipeError):
     def __init__(self, message: str, result: Ingestion) -> None:
         super().__init__(message)
         self.result = result
+        self.exit_status = max([1, *(outcome.exit_status for outcome in result.outcomes)])
 
 
 def ingest(
@@ -67,14 +68,10 @@ def ingest(
     if not files:
         raise UsageError("ingest needs at least one file, folder or glob.")
     path = warehouse_path(db)
-    is_new, outcomes = not path.exists(), []
+    is_new = not path.exists()
     try:
         with connect(path, create=True) as connection:
-            for done, file in enumerate(files):
-                if progress:
-                    progress(str(file.path), done, len(files))
-                if not _is_own(file, path):
-                    outcomes.append(_try_file(connection, file, settings, strict))
+            outcomes = ingest_files(connection, path, files, settings, strict, progress)
     finally:
         if is_new and path.exists():
             _remove_if_unused(path)
@@ -86,14 +83,27 @@ def ingest(
     return result
 
 
-def _try_file(db: Connection, file: Found, options: Options, strict: bool) -> Outcome:
-    try:
-        return ingest_file(db, file.path, options, strict)
-    except UsageError:
-        raise
-    except QnpipeError as error:
-        passed_over = file.in_folder and isinstance(error, NotALog)
-        return Outcome(str(file.path), "passed over" if passed_over else "failed", str(error))
+def ingest_files(
+    db: Connection,
+    warehouse: PathLike,
+    files: Sequence[Found],
+    options: Options,
+    strict: bool,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> list[Outcome]:
+    outcomes = []
+    for done, file in enumerate(files):
+        if progress:
+            progress(str(file.path), done, len(files))
+        try:
+            if not _is_own(file, warehouse):
+                outcomes.append(ingest_file(db, file.path, options, strict))
+        except QnpipeError as error:
+            if file.in_folder and isinstance(error, NotALog):
+                outcomes.append(Outcome(str(file.path), "passed over", str(error)))
+            else:
+                outcomes.append(Outcome(str(file.path), "failed", str(error), exit_status=error.exit_status))
+    return outcomes
 
 
 def _is_own(file: Found, warehouse: PathLike) -> bool:

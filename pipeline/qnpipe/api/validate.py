@@ -53,7 +53,7 @@ def validate(
     *,
     db: PathLike | None = None,
     holdout: str | None = None,
-    name: str | None = None,
+    name: str | int | None = None,
     since: Instant | None = None,
     until: Instant | None = None,
     max_error: float | str | None = None,
@@ -118,7 +118,7 @@ class NoNewerData(QnpipeError):
     """A stored fit cannot be checked yet."""
 
 
-def _check_call(holdout: str | None, name: str | None, options: Options) -> None:
+def _check_call(holdout: str | None, name: str | int | None, options: Options) -> None:
     if holdout is not None and holdout not in HOLDOUTS:
         raise UsageError(f"--holdout: '{holdout}' is not a way to hold data out. {suggest(holdout, HOLDOUTS)}")
     if name is not None and (holdout is not None or options != Options()):

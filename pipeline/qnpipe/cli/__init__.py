@@ -13,6 +13,7 @@ from qnpipe.cli.fit import fit
 from qnpipe.cli.forget import forget
 from qnpipe.cli.ingest import ingest
 from qnpipe.cli.predict import predict
+from qnpipe.cli.run import init, run
 from qnpipe.cli.sql import sql
 from qnpipe.cli.validate import validate
 from qnpipe.errors import QnpipeError
@@ -31,6 +32,8 @@ app.command()(fit)
 app.command()(predict)
 app.command()(validate)
 app.command()(sql)
+app.command()(init)
+app.command()(run)
 app.command()(forget)
 
 

@@ -23,8 +23,8 @@ _writer: ContextVar[tuple[Path, Connection] | None] = ContextVar("writer", defau
 _in_transaction: ContextVar[Connection | None] = ContextVar("transaction", default=None)
 
 
-def warehouse_path(db: PathLike | None) -> Path:
-    return Path(db or os.environ.get("QNPIPE_DB") or "qnpipe.duckdb")
+def warehouse_path(db: PathLike | None, configured: PathLike | None = None) -> Path:
+    return Path(db or os.environ.get("QNPIPE_DB") or configured or "qnpipe.duckdb")
 
 
 @contextmanager

@@ -57,20 +57,20 @@ def store_validation(db: Connection, fit_id: int | None, rows: pa.Table) -> int:
     return int(validation_id)
 
 
-def load_fit(db: PathLike | None, name: str | None = None) -> StoredFit:
-    """The latest fit, or the latest of that name."""
+def load_fit(db: PathLike | None, name: str | int | None = None) -> StoredFit:
+    """The latest fit, the latest of that name, or the one with that id."""
     path = warehouse_path(db)
     with connect(path) as connection:
         found = connection.execute(
             "select fit_id, name, model, first_time, last_time, options from fits "
-            "where name = coalesce(?, name) order by fit_id desc limit 1",
-            [name],
+            "where name = coalesce(?, name) and fit_id = coalesce(?, fit_id) order by fit_id desc limit 1",
+            [None, name] if isinstance(name, int) else [name, None],
         ).fetchall()
         if not found:
             names = [row[0] for row in connection.execute("select distinct name from fits").fetchall()]
             if name is None or not names:
                 raise QnpipeError(f"{path}: there is no fit yet. Run `qnpipe fit`, or give --model FILE.")
-            raise QnpipeError(f"{path}: no fit is named '{name}'. {suggest(name, sorted(names))}")
+            raise QnpipeError(f"{path}: no fit is named '{name}'. {suggest(str(name), sorted(names))}")
         [(fit_id, found_name, text, first, last, options)] = found
         parameters = fit_rows(connection, "parameters", fit_id)
     model = parse_model(text, f"{path}, fit {fit_id}")

@@ -42,6 +42,7 @@ class Outcome:
     classes: tuple[str, ...] = ()
     rows_added: int = 0
     """The rows kept, less those that a file which has grown had given before."""
+    exit_status: int = 0
 
 
 def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> Outcome:
@@ -50,22 +51,28 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
     A file that begins with known content has grown. It is read again whole, in place of its earlier rows, which
     is right for every format: running totals, pairs of rows and a last line that was cut short.
     """
-    stamp = _stamp(path)
+    sheet = f"#{options.sheet}" if options.sheet else ""  # Each sheet of a workbook is content of its own.
+    stamp = _stamp(path) + sheet
     seen = db.execute("select source_id from contents where path = ? and stamp = ?", [stored_path(path), stamp])
     if found := seen.fetchone():
         return _already_loaded(db, path, found[0], options)
     latest = db.execute("select distinct bytes, digest, source_id from contents join sources using (source_id, digest)")
     known = sorted(latest.fetchall(), reverse=True)
     content = scan(path, [size for size, _, _ in known])
+    content = replace(content, digest=content.digest + sheet)
     same = db.execute("select source_id from contents where digest = ?", [content.digest]).fetchone()
     if same is None:
-        grown = next((source for size, digest, source in known if content.prefixes.get(size) == digest), None)
+        grown = next((source for size, digest, source in known if _has_grown(content, size, digest)), None)
         try:
             return _load(db, path, options, strict, content, stamp, grown)
         except EarlierCopy as copy:
             same = (copy.source_id,)
     _remember(db, same[0], path, content, stamp)
     return _already_loaded(db, path, same[0], options)
+
+
+def _has_grown(content: Scan, size: int, digest: str) -> bool:
+    return size < content.size and content.prefixes.get(size) == digest
 
 
 def _load(

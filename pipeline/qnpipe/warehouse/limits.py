@@ -24,14 +24,14 @@ class Limits:
     lock_wait: float
 
 
-_overrides: ContextVar[dict[str, str] | None] = ContextVar("limits", default=None)
+_configured: ContextVar[dict[str, str] | None] = ContextVar("limits", default=None)
 
 
 def current_limits() -> Limits:
-    """Each limit from `limited`, else from its `QNPIPE_` variable."""
+    """Each limit from its `QNPIPE_` variable, else from `limited`."""
 
     def setting(name: str) -> str | None:
-        return (_overrides.get() or {}).get(name) or os.environ.get(f"QNPIPE_{name.upper()}") or None
+        return os.environ.get(f"QNPIPE_{name.upper()}") or (_configured.get() or {}).get(name)
 
     wait = parse_duration(setting("lock_wait") or 10, "lock wait")
     return Limits(setting("memory"), setting("threads"), setting("spill"), wait)
@@ -39,11 +39,11 @@ def current_limits() -> Limits:
 
 @contextmanager
 def limited(**settings: object) -> Iterator[None]:
-    token = _overrides.set({name: str(value) for name, value in settings.items() if value is not None})
+    token = _configured.set({name: str(value) for name, value in settings.items() if value is not None})
     try:
         yield
     finally:
-        _overrides.reset(token)
+        _configured.reset(token)
 
 
 @contextmanager

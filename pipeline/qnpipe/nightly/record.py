@@ -1,0 +1,90 @@
+"""What a run did, as it is returned and as it is kept in `runs`."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from qnpipe.api.fit import Fit
+from qnpipe.api.ingest import Ingestion
+from qnpipe.api.validate import Validation
+from qnpipe.nightly.job import Job
+from qnpipe.prediction.result import Prediction
+from qnpipe.results import Result
+from qnpipe.warehouse.loading import stored_path
+from qnpipe.warehouse.schema import Connection
+
+
+@dataclass
+class Run:
+    """Each step's result, or None for a step that did not run."""
+
+    started_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
+    run_id: str = field(init=False)
+    folder: str | None = None
+    analysts_copy: str | None = None
+    ingestion: Ingestion = field(default_factory=lambda: Ingestion(()))
+    check: Validation | None = None
+    """The previous fit against the new data."""
+    fit: Fit | None = None
+    validation: Validation | None = None
+    """The held-out test that the job's [validate] table asks for."""
+    prediction: Prediction | None = None
+    sizing: Any = None
+    errors: list[str] = field(default_factory=list)
+    failed_gates: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.run_id = f"{self.started_at:%Y%m%dT%H%M%S.%f}"[:-3] + f"Z-{os.urandom(2).hex()}"
+
+    @property
+    def outcome(self) -> str:
+        if self.folder is None:
+            return "failed"
+        return "files failed" if self.errors else "gate failed" if self.failed_gates else "ok"
+
+    def as_dict(self) -> dict[str, Any]:
+        parts = {name: part.as_dict() for name, part in vars(self).items() if isinstance(part, Result | Ingestion)}
+        return {"outcome": self.outcome} | vars(self) | parts
+
+
+@contextmanager
+def timed(run: Run, step: str) -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    run.timings[step] = round(time.perf_counter() - began, 3)
+
+
+def store_run(db: Connection, run: Run, job: Job) -> None:
+    digests = dict(db.execute("select source_id, digest from sources").fetchall())
+    inputs = [
+        {"path": stored_path(Path(file.path)), "status": file.status, "source_id": file.source_id}
+        | {"digest": digests.get(file.source_id)}
+        for file in run.ingestion.outcomes
+    ]
+    row = {
+        "run_id": run.run_id,
+        "started_at": run.started_at,
+        "seconds": (datetime.now(UTC).replace(tzinfo=None) - run.started_at).total_seconds(),
+        "timings": {"key": list(run.timings), "value": list(run.timings.values())},
+        "version": version("qnpipe"),
+        "job": stored_path(job.path),
+        "settings": msgspec.json.encode(job.settings).decode(),
+        "inputs": inputs,
+        "outcome": run.outcome,
+        "findings": [
+            text.encode(errors="replace").decode() for text in (*run.errors, *run.failed_gates, *run.warnings)
+        ],
+        "fit_id": run.fit.fit_id if run.fit and run.folder else None,
+        "folder": run.folder,
+    }
+    db.execute(f"insert into runs by name select {', '.join(f'${name} as {name}' for name in row)}", row)

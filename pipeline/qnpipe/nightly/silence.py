@@ -1,0 +1,41 @@
+"""Noticing a source that has stopped."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from qnpipe.errors import listing
+from qnpipe.sql_files import sql
+from qnpipe.units import show_duration
+from qnpipe.warehouse.schema import Connection
+
+USUAL_PATIENCE = 86400.0
+
+
+def silences(
+    db: Connection, name: str, source_ids: Sequence[int], since: datetime | None, limit: float | None
+) -> Iterator[str]:
+    """Stations of a job's source whose data end long before the newest, or a source that nothing new comes from.
+
+    The second is judged only against a `limit`, since a job on a finished load test gets nothing new either.
+    A station that stopped before the fit's span began is taken to be retired.
+    """
+    rows = db.execute(sql("loading/latest_data"), {"source_ids": list(source_ids)}).fetchall()
+    if not rows:
+        if limit is not None:
+            yield f"{name} has given no data. Check that the log is being written and that the path is right."
+        return
+    patience = timedelta(seconds=min(USUAL_PATIENCE if limit is None else limit, 1e10))
+    own_latest = max(latest for _, latest, _, _ in rows)
+    stopped = {
+        station: latest
+        for station, latest, newest, _ in rows
+        if newest - latest > patience and (since is None or latest >= since or latest == own_latest)
+    }
+    waited = min(waited for *_, waited in rows)
+    if stopped:
+        yield (
+            f"{name} has gone silent: its data for {listing(stopped)} end at {max(stopped.values()):%Y-%m-%d %H:%M} "
+            "UTC, while other logs go on. Check that it is still being written."
+        )
+    elif limit is not None and waited > limit:
+        yield f"{name} has gone silent: nothing new for {show_duration(waited)}. Check that it is still being written."

@@ -1,0 +1,91 @@
+"""The compact copy of the warehouse that analysts keep open. A new one takes its place in one rename."""
+
+import shutil
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import duckdb
+
+from qnpipe.files import replacing
+from qnpipe.warehouse.connection import OLD_CLIENTS_CAN_READ, explained
+from qnpipe.warehouse.schema import ANALYSTS_COPY, Connection
+
+_BULK = {"events", "spans", "readings", "counters", "rejects", "contents", "superseded", "publications"}
+_LAWS = {"laws": "class is null", "class_laws": "class is not null"}
+
+
+def publish_copy(db: Connection, path: Path) -> None:
+    """Start from the last copy, if nobody has changed it, and work out only the minutes that new files touch."""
+    with replacing(path) as draft, explained(path):
+        known = db.execute(
+            "select 1 from publications join schema_info using (definitions) where stamp = ?", [_stamp(path)]
+        ).fetchone()
+        if known:
+            shutil.copyfile(path, draft)
+        with duckdb.connect(draft.absolute(), config=OLD_CLIENTS_CAN_READ) as copy:
+            copy.execute("set enable_progress_bar = false")
+            _fill(db, copy, is_new=not known)
+            copy.execute("checkpoint")
+        # A log left by someone who wrote to the last copy would be replayed on this one.
+        Path(f"{path}.wal").unlink(missing_ok=True)
+    db.execute("delete from publications")
+    db.execute("insert into publications select ?, definitions from schema_info", [_stamp(path)])
+
+
+def _fill(db: Connection, copy: Connection, is_new: bool) -> None:
+    copy.begin()
+    before = set() if is_new else _spans(copy)
+    for name in _LAWS if is_new else ():
+        _copy_table(db, copy, name, "limit 0")
+    for since, until in _merged(before ^ _spans(db)):
+        _renew_laws(db, copy, since, until)
+    tables = db.execute(
+        "select table_name from duckdb_tables() where not temporary and database_name = current_database()"
+    )
+    for name in sorted({name for (name,) in tables.fetchall()} - _BULK):
+        _copy_table(db, copy, name)
+    copy.execute("update schema_info set definitions = ?", [ANALYSTS_COPY])
+    copy.commit()
+
+
+def _spans(db: Connection) -> set[tuple[datetime, datetime, datetime, int]]:
+    return set(db.execute("select first_time, last_time, ingested_at, source_id from sources").fetchall())
+
+
+def _merged(spans: set[tuple[datetime, datetime, datetime, int]]) -> list[list[datetime]]:
+    """Whole minutes that cover the spans, with an hour to spare for requests that cross files."""
+    merged: list[list[datetime]] = []
+    for first, last, *_ in sorted(span for span in spans if span[0] is not None):
+        since = max(first - timedelta(hours=1), datetime(1970, 1, 1)).replace(second=0, microsecond=0)
+        until = (last + timedelta(hours=1)).replace(second=0, microsecond=0)
+        if merged and since <= merged[-1][1]:
+            merged[-1][1] = max(until, merged[-1][1])
+        else:
+            merged.append([since, until])
+    return merged
+
+
+def _renew_laws(db: Connection, copy: Connection, since: datetime, until: datetime) -> None:
+    query = "select * from window_laws(interval 1 minute, ?, ?) order by window_start, station, class"
+    copy.register("renewed", db.sql(query, params=[since, until]).to_arrow_table())
+    for name, rows in _LAWS.items():
+        copy.execute(f"delete from {name} where window_start >= ? and window_start < ?", [since, until])
+        copy.execute(f"insert into {name} select {', '.join(copy.table(name).columns)} from renewed where {rows}")
+    copy.unregister("renewed")
+
+
+def _copy_table(db: Connection, copy: Connection, name: str, limit: str = "") -> None:
+    quoted = '"' + name.replace('"', '""') + '"'
+    copy.register("original", db.sql(f"select * from {quoted} {limit}").to_arrow_table())
+    copy.execute(f"create or replace table {quoted} as select * from original")
+    copy.unregister("original")
+    comments = db.execute(
+        "select column_name, comment from duckdb_columns() where table_name = ? and comment is not null", [name]
+    ).fetchall()
+    copy.execute(
+        ";".join(f'comment on column {quoted}."{c}" is {duckdb.ConstantExpression(text)}' for c, text in comments)
+    )
+
+
+def _stamp(path: Path) -> str | None:
+    return f"{(facts := path.stat()).st_ino} {facts.st_size} {facts.st_mtime_ns}" if path.exists() else None
