@@ -87,3 +87,10 @@ def test_completions_and_their_time_are_what_the_counters_gained(rows, name, cou
     _, counted = rows(f"prometheus/{name}")
     assert sum(row["completions"] for row in counted) == gained(count)
     assert sum(row["completions"] * row["response_time"] for row in counted) == approx(gained(time))
+
+
+def test_files_of_different_monitors_load_in_one_call(cli):
+    files = ["sadf/utc.csv", "prometheus/node-cpu.json", "perfmon/british.csv", "prometheus/requests.json"]
+    result = cli("ingest", *(FIXTURES / name for name in files))
+    assert (result.status, result.out.count(" 0 rejected")) == (0, 4)
+    assert "this later ingest replaces that file's busy_time" in result.out

@@ -94,10 +94,11 @@ def read_samples(log: Log, samples: Iterable[Sample], advice: str, month_first: 
     if tally["since boot"]:
         log.note("Each run's first report is left out, as it averages the time since boot. --keep-first keeps it.")
     _time_reports(log, month_first)
-    log.db.execute(f"create or replace temp table monitored as {sql('loading/monitor_samples')}")
-    if log.db.execute("from monitored where filled limit 1").fetchall():
+    log.db.execute(f"create or replace temp view monitored as {sql('loading/monitor_samples')}")
+    counters = station_counters(log)
+    if log.db.execute("from resources where filled limit 1").fetchall():
         log.note("The file lists no idle disk, so a disk that is missing from a report is taken as idle.")
-    return Reading(counters=station_counters(log), skipped=tally["skipped"])
+    return Reading(counters=counters, skipped=tally["skipped"])
 
 
 def _rows(samples: Iterable[Sample], tally: Counter[str]) -> Iterator[tuple[object, ...]]:

@@ -8,7 +8,7 @@ UNKNOWN_CPUS = "The file does not give the number of CPUs, so one server is assu
 
 
 def station_counters(log: Log) -> str:
-    """SQL for the counters of the table `monitored`, which has a row for each CPU or disk and interval."""
+    """SQL for the counters of the view `monitored`, which has a row for each CPU or disk and interval."""
     options = log.options
     log.db.execute(
         f"create or replace temp table resources as {sql('loading/monitor_stations')}",
