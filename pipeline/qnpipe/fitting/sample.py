@@ -38,6 +38,8 @@ class Sample:
     """Stations and classes are places in the coverage's lists. All but `stays` are sums."""
 
     blocks: Sequence[Stretch]
+    whole: bool
+    """Whether the blocks hold all the raw rows."""
     routing: Rows
     arrival_gaps: Rows
     user_windows: Rows
@@ -63,7 +65,7 @@ class Sample:
 
 
 def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
-    blocks = _blocks(db, coverage)
+    blocks, whole = _blocks(db, coverage)
     names = {"stations": coverage.stations, "classes": coverage.classes}
     for number, (opens, closes) in enumerate(blocks):
         bounds = {"block": number, "since": instant(opens), "until": instant(closes)}
@@ -79,6 +81,7 @@ def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
     wanted = [place for place, vantage in enumerate(vantages) if vantage != "trace"]
     return Sample(
         blocks=blocks,
+        whole=whole,
         routing=_rows(db, "routing_counts"),
         arrival_gaps=_rows(db, "arrival_gaps"),
         user_windows=_rows(db, "user_windows", **grid),
@@ -96,13 +99,13 @@ def _rows(db: Connection, name: str, **values: object) -> Rows:
     return {column: np.asarray(array) for column, array in columns.items()}
 
 
-def _blocks(db: Connection, coverage: Coverage) -> list[Stretch]:
+def _blocks(db: Connection, coverage: Coverage) -> tuple[list[Stretch], bool]:
     first, last = coverage.requests[0][0], coverage.requests[-1][1]
     spans = [(max(epoch(since), first), min(epoch(until), last)) for since, until in coverage.spans]
     count = "select count(*) from events where arrival_time >= ? and arrival_time <= ?"
     [(stays,)] = db.execute(count, [instant(first), instant(last)]).fetchall()
     if stays <= ALL_STAYS_UP_TO:
-        return [span for span in spans if span[0] <= span[1]]
+        return [span for span in spans if span[0] <= span[1]], True
     stretches = coverage.requests
     each = length(stretches) * SAMPLED_STAYS / stays / BLOCKS
     passed = np.cumsum([closes - opens for opens, closes in stretches])
@@ -112,4 +115,4 @@ def _blocks(db: Connection, coverage: Coverage) -> list[Stretch]:
         opens, closes = stretches[place]
         centre = float(closes - (passed[place] - middle))
         blocks.append((max(opens, centre - each / 2), min(closes, centre + each / 2)))
-    return blocks
+    return blocks, False

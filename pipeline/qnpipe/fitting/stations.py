@@ -7,6 +7,7 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
 from qnpipe.fitting import clocks, diagnostics
+from qnpipe.fitting.background import measure_background
 from qnpipe.fitting.bootstrap import Bootstrap, spare_normals
 from qnpipe.fitting.busy import stretch
 from qnpipe.fitting.estimators import ESTIMATORS, estimate_station
@@ -39,7 +40,7 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
     estimates = {}
     for subject in _with_waiting(subjects):
         diagnostics.check_servers(subject)
-        estimate = estimate_station(subject, method)
+        estimate = _estimate(subject, method)
         if estimate is None or not estimate.demand.any():
             findings.append(note("left_out", f"Left out {subject.name}: no work or time was measured there."))
             continue
@@ -93,6 +94,14 @@ def _with_waiting(subjects: Sequence[Subject]) -> list[Subject]:
     waits = np.nan_to_num([waiting(item) for item in subjects])
     holds = waits >= _MOST_OF_THE_WAITING * waits.sum()
     return [replace(item, holds_the_queue=bool(flag)) for item, flag in zip(subjects, holds, strict=True)]
+
+
+def _estimate(subject: Subject, method: str | None) -> Estimate | None:
+    background = None if method == "law" else measure_background(subject)
+    if background is None:
+        return estimate_station(subject, method)
+    estimate = estimate_station(background.given_to(subject), method)
+    return background.carried_into(subject, estimate) if estimate else None
 
 
 def _widened(subject: Subject, estimate: Estimate) -> Estimate:
