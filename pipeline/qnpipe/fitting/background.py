@@ -10,7 +10,7 @@ import numpy as np
 
 from qnpipe.fitting.busy import busy_line, load_varies, noise_floor
 from qnpipe.fitting.least_squares import fit_line
-from qnpipe.fitting.service import Queue
+from qnpipe.fitting.service import Queue, rebuild
 from qnpipe.fitting.subject import Estimate, Subject
 from qnpipe.solvers.arrays import Array
 
@@ -35,7 +35,7 @@ class Background:
 
 
 def measure_background(subject: Subject) -> Background | None:
-    """None unless the requests' presence explains the busy time better than their number, and fixes it as well."""
+    """None unless the requests' presence explains the busy time better than their number, and says more of it."""
     place, seen = subject.place, subject.seen
     suits = place.monitored and place.background is None and place.replicas == 1 and subject.holds_the_queue
     if not (suits and seen.sample.whole and len(subject.seconds) >= _FEWEST_PERIODS and load_varies(subject)):
@@ -44,14 +44,17 @@ def measure_background(subject: Subject) -> Background | None:
     if stays is None:
         return None
     queue = Queue(stays)
-    served = queue.shared(np.minimum(np.arange(1, queue.peak + 1), subject.servers))
-    occupied = subject.periods.sums(stays.slots, served)[subject.rows] / subject.seconds
-    # Time spent elsewhere bends the curve, but does not move its start.
-    design = np.column_stack([occupied, occupied**2, np.ones(len(occupied))])
+    service = rebuild(queue, subject.servers)
+    occupied = subject.periods.sums(stays.slots, service.times)[subject.rows] / subject.seconds
+    # Time spent elsewhere shows in the stays. It bends the curve, but does not move its start.
+    bends = bool(queue.dependence(service.times) > 0 or queue.lasts.sum() < 1.15 * service.times.sum())
+    design = np.column_stack([occupied, *[occupied**2] * bends, np.ones(len(occupied))])
     curve = fit_line(design, subject.own.busy, subject.seconds, signed=True)
     line, floor = busy_line(subject, subject.system.class_throughput, True), noise_floor(subject)
-    if curve.variance(floor) > 0.6 * line.variance(floor) or curve.errors(floor)[-1] > 1.5 * line.errors(floor)[-1]:
+    start, error, other_error = float(curve.coefficients[-1]), curve.errors(floor)[-1], line.errors(floor)[-1]
+    refutes = line.coefficients[-1] - max(start, 0) > 2 * np.hypot(error, other_error)
+    if curve.variance(floor) > 0.75 * line.variance(floor) or not (refutes or error < other_error):
         return None
-    shifts = subject.bootstrap.deviations(subject.times, design, curve.influence, curve.residuals, np.eye(3)[-1])
-    start = float(curve.coefficients[-1])
+    focus = np.eye(design.shape[1])[-1]
+    shifts = subject.bootstrap.deviations(subject.times, design, curve.influence, curve.residuals, focus)
     return Background(max(start, 0.0), (max(start, 0.0) + shifts[:, -1]).clip(0))

@@ -18,8 +18,8 @@ from qnpipe.units import show_count, show_duration, show_number, show_percent
 
 FEW_REQUESTS = 200
 FEW_PERIODS = 5
-DRIFT = 0.2
-"""By how much the cost of one more request may differ between the lightest load and the heaviest."""
+DRIFT = 0.15
+"""By how much the cost of one more request may differ between the lighter loads and the heavier."""
 
 
 def check_servers(subject: Subject) -> None:
@@ -150,12 +150,13 @@ def _drift(subject: Subject, estimate: Estimate) -> list[Finding]:
     bent = fit_line(columns if len(np.unique(work)) > 2 else columns * [1, 0, 1], busy, subject.seconds, signed=True)
     gain = (straight.squares - bent.squares) / (bent.variance(noise_floor(subject)) * bent.persistence)
     slope, _, bend = bent.coefficients
-    light, heavy = (slope + 2 * bend * np.array([work.min(), work.max()])) * (estimate.demand @ subject.mix)
+    middles = work.min() + np.ptp(work) * np.array([0.25, 0.75])
+    light, heavy = (slope + 2 * bend * middles) * (estimate.demand @ subject.mix)
     if gain < 16 or abs(heavy - light) < DRIFT * max(heavy, light):
         return []
     text = (
         f"{subject.name}: demand changes with load. One more request costs {show_duration(max(light, 0))} at the "
-        f"lightest load and {show_duration(max(heavy, 0))} at the heaviest (hyper-threading, turbo, locks), "
+        f"lighter loads and {show_duration(max(heavy, 0))} at the heavier (hyper-threading, turbo, locks), "
         "so the highest throughput may be far off. Fit the loads nearest to those you ask about."
     )
     return [warning("drift", text, subject.name)]

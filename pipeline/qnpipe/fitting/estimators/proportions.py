@@ -17,6 +17,8 @@ from qnpipe.solvers.arrays import Array, ratio
 STEADY = 0.9
 """Above this utilization a period's response time says more of its history than of its load."""
 _FEWEST_STAYS = 500
+_PRECISE = 0.05
+"""The largest standard error, as a share of a class's demand, at which classes of a constant mix are told apart."""
 
 
 @dataclass(frozen=True)
@@ -100,22 +102,45 @@ def _from_growth(responses: _Responses, overall: float) -> Iterator[Proportions]
     slopes, slope_draws = _slopes(responses, times, common)
     if not (slopes > 0).all() or not _grows_as_expected(responses, common * (level @ subject.mix), overall):
         return
-    shares, share_draws = slopes / (slopes @ subject.mix), ratio(slope_draws, (slope_draws @ subject.mix)[:, None])
-    errors = share_draws.std(axis=0) / shares
+    shares, errors = _shares(subject, slopes, slope_draws)
     sharing, varies = Station(servers=subject.servers), mix_varies(subject)
-    apart = np.abs(levels / (levels @ subject.mix) / shares - 1)
-    if errors.max() <= 0.06 and (apart <= np.maximum(2.5 * errors, 0.02)).all():
-        yield Proportions("their response times, which stay in proportion", sharing, levels, level_draws)
+    # Each class's time at one load, which is far better known than its slope.
+    loads = column_means(np.broadcast_to(common, weights.shape), weights)
+    usual, usual_draws = (item * loads - slopes * (loads - loads @ subject.mix) for item in (levels, level_draws))
+    lined_up = _line_up(usual, slopes, shares * errors), _line_up(usual_draws, slope_draws, shares * errors)
+    readings = [
+        ("their response times, which stay in proportion", levels, level_draws, errors[levels.argmin()]),
+        ("how their response times grow with load", *lined_up, 0.0),
+        ("how their response times grow with load", slopes, slope_draws, 0.0),
+    ]
     unloaded = column_means(times / responses.least_stretch[:, None], weights)
-    possible = (overall * shares <= unloaded * (1.15 + 2 * errors)).all()
-    spread_enough = np.ptp(np.log(slopes)) >= 0.8 * np.ptp(np.log(levels))
-    if possible and errors.max() <= (0.15 if varies else 0.07) and (spread_enough or varies):
-        yield Proportions("how their response times grow with load", sharing, slopes, slope_draws)
+    spread_enough = np.ptp(np.log(slopes)) >= 0.8 * np.ptp(np.log(levels)) - 2 * errors.max()
+    for basis, values, draws, unchecked in readings if spread_enough or varies else ():
+        offered, doubt = _shares(subject, values, draws)
+        agrees = (np.abs(offered / shares - 1) <= np.maximum(2.5 * errors, 0.02)).all()
+        possible = (overall * offered <= unloaded * (1.15 + 2 * errors)).all()
+        if agrees and possible and max(doubt.max(), unchecked) <= (0.15 if varies and not unchecked else _PRECISE):
+            yield Proportions(basis, sharing, values, draws)
     if varies and (np.abs(shares - 1) <= 0.1 + 3 * errors).all():
         waits = ratio((weights * (times - level)).sum(axis=1), weights.sum(axis=1))[:, None]
         values, draws = subject.bootstrap.ratios(subject.times, weights * (times - waits + waits.max()), weights)
         in_turn = Station(servers=subject.servers, discipline="fcfs")
         yield Proportions("the differences of their response times", in_turn, values, draws, shifted=True)
+
+
+def _shares(subject: Subject, values: Array, draws: Array) -> tuple[Array, Array]:
+    """Each class over the mean of them all, and the relative standard error of that."""
+    shares = ratio(values, values @ subject.mix)
+    return shares, ratio(ratio(draws, (draws @ subject.mix)[:, None]).std(axis=0), shares, np.inf)
+
+
+def _line_up(times: Array, slopes: Array, errors: Array) -> Array:
+    """The slopes as they would be if every class spent the same time elsewhere: on a line in the times."""
+    weights = 1 / errors.clip(1e-6) ** 2
+    weights /= weights.sum()
+    apart = times - (times @ weights)[..., None]
+    tilt = ratio((apart * slopes) @ weights, apart**2 @ weights)
+    return np.asarray((slopes @ weights)[..., None] + tilt[..., None] * apart).clip(0)
 
 
 def _from_unqueued(responses: _Responses) -> Iterator[Proportions]:
