@@ -1,5 +1,5 @@
 -- One row per window, station, class and vantage: sums over the sampled stays that ended in it.
-select floor(($opens[block + 1] + completion) / $width)::bigint as slot, station, class, vantage = 'trace' as traced,
+select floor(($opens[block + 1] + completion - 5e-7) / $width)::bigint as slot, station, class, vantage = 'trace' as traced,
     sum(weight) as stays,
     sum(weight * critical_time) as critical_time,
     sum(weight * (completion - arrival)) as stay_time,

@@ -20,5 +20,12 @@ create table predictions (
     saturation_users double, -- The users at which the asymptotic bounds meet; NULL for an open workload.
     equivalent_service_time double, -- Service seconds of one M/M/1 queue with this rate and response time.
     solver varchar not null, -- The method that ran.
-    exact boolean not null -- Whether the means are exact for the model.
+    exact boolean not null, -- Whether the means are exact for the model.
+    throughput_low double, -- Lower end of the throughput's 90% interval; NULL for a model that was not fitted.
+    throughput_high double, -- Upper end of the throughput's 90% interval.
+    response_time_low double, -- Lower end of the mean response time's 90% interval.
+    response_time_high double, -- Upper end of that interval; NULL also where it reaches overload.
+    max_throughput_low double, -- Lower end of the highest throughput's 90% interval.
+    max_throughput_high double, -- Upper end of the highest throughput's 90% interval.
+    extrapolated boolean -- Whether the load is beyond the highest that the fit measured; NULL with no fit.
 );

@@ -14,5 +14,7 @@ create table station_predictions (
     waiting_time double, -- The seconds of response_time that are not service.
     number_waiting double, -- The part of queue_length that is not in service.
     wait_probability double, -- The share of visits that find no whole server free.
-    is_bottleneck boolean not null -- Whether this station is among those that fill first.
+    is_bottleneck boolean not null, -- Whether this station is among those that fill first.
+    utilization_low double, -- Lower end of the utilization's 90% interval; NULL for a model that was not fitted.
+    utilization_high double -- Upper end of the utilization's 90% interval.
 );

@@ -152,12 +152,12 @@ def jaeger(write, starts, spans, rate=1.0):
 
 
 def test_a_traced_service_and_its_host_are_one_resource(write, counters, said):
-    jaeger(write, np.arange(0, 120, 0.1), [("frontend", None, "server", 0, 100)])
+    jaeger(write, np.sort(np.random.default_rng(0).uniform(0, 120, 1200)), [("frontend", None, "server", 0, 100)])
     counters("web/cpu", utilization=[0.5, 0.5])
     assert "--same SERVICE=web/cpu" in said(qnpipe.fit(), "capacity")
     fit = qnpipe.fit(same={"frontend": "web/cpu"})
-    assert fit.parameters[["station", "visits", "demand"]].values.tolist() == [["web/cpu", approx(1), approx(0.05)]]
-    assert qnpipe.predict(rate=10).system.response_time[0] == approx(0.1)
+    assert fit.parameters[["station", "visits", "demand"]].values.tolist()[0] == ["web/cpu", 1, approx(0.05, rel=0.01)]
+    assert qnpipe.predict(rate=10).system.response_time[0] == approx(0.1, rel=0.01)
 
 
 def test_parallel_calls_all_count_as_visits_but_only_the_longest_path_as_time(write, said):

@@ -39,7 +39,7 @@ def no_overlap(seen: Observations, places: Sequence[Place]) -> str:
 
 def disagreement(db: Connection, subjects: Sequence[Subject]) -> str | None:
     """For stations that share a monitor: whether another offset in time explains them far better than none."""
-    if any(_correlation(item) > 0.9 for item in subjects):
+    if any(_correlation(item, changes=True) > 0.8 for item in subjects):
         return None
     offset = _best_offset(db, subjects) or _offset_of_spans(subjects)
     if not offset:
@@ -68,9 +68,12 @@ def _stretches(seen: Observations, places: Sequence[Place]) -> list[Stretch]:
     return seen.coverage.stretches(members, "busy_time") or seen.coverage.stretches(members, "completions")
 
 
-def _correlation(subject: Subject) -> float:
-    rate, busy = (values - values.mean() for values in (subject.system.throughput, subject.own.busy))
-    return float(ratio(rate @ busy, np.sqrt((rate @ rate) * (busy @ busy)))) if len(rate) > 4 else 0.0
+def _correlation(subject: Subject, changes: bool = False) -> float:
+    if len(subject.seconds) < 5:
+        return 0.0
+    series = (np.diff(values, int(changes)) for values in (subject.system.throughput, subject.own.busy))
+    rate, busy = (values - values.mean() for values in series)
+    return float(ratio(rate @ busy, np.sqrt((rate @ rate) * (busy @ busy))))
 
 
 def _offset_of_spans(subjects: Sequence[Subject]) -> float:
@@ -88,7 +91,7 @@ def _best_offset(db: Connection, subjects: Sequence[Subject]) -> float:
     """By the correlation at every offset, of the levels and of their changes from step to step."""
     seen = subjects[0].seen
     windows, interval = seen.windows, subjects[0].place.monitors["busy_time"].interval
-    per_step = max(round(max(interval, seen.width) / windows.width), 1)
+    per_step = max(round(max(interval, seen.width / 5) / windows.width), 1)
     step = per_step * windows.width
     steps = windows.slots // per_step
     reach = int(min(_FURTHEST / step, _MOST_STEPS / 4))
@@ -110,7 +113,13 @@ def _best_offset(db: Connection, subjects: Sequence[Subject]) -> float:
         scores = np.arctanh(found.clip(-0.999, 0.999)) * np.sqrt((pairs - 3).clip(0))
         best = int(np.where(pairs >= max(10, pairs.max() / 2), scores, 0).argmax())
         far_better = 1 - found[best] ** 2 < 0.5 * (1 - max(found[reach], 0) ** 2) or found[reach] < 0.25 * found[best]
-        if best != reach and found[best] > least and scores[best] > 6.5 and far_better:
+        if (
+            abs(best - reach) * step >= seen.width / 3
+            and best != reach
+            and found[best] > least
+            and scores[best] > 6.5
+            and far_better
+        ):
             return (best - reach) * step
     return 0
 

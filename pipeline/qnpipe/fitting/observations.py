@@ -180,8 +180,8 @@ def _in_series(places: Sequence[Place], coverage: Coverage) -> tuple[list[Place]
         and not (place.monitored or (place.watched and place.name != SYSTEM))
     ]
     parts = [place for place in places if all(place is not item for item in whole)]
-    if not any(place.watched or place.feed for place in parts):
-        return whole[:1], []
+    if not any(place.watched or np.isfinite([place.series.response, place.series.queue]).any() for place in parts):
+        return [*whole[:1], *parts], []
     inner = [place.name for place in whole if place.name != SYSTEM]
     text = f"{listing(inner)}: these stays span the other stations' work, so they are not a station of their own."
     return parts, [note("left_out", text)] if inner else []

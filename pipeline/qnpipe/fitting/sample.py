@@ -30,7 +30,7 @@ class Stays:
     completion: Array
     classes: Counts
     slots: Counts
-    """The window in which each ended."""
+    """The window in which each did its last work."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Sample:
             start=self.stays["start"][here] + shift,
             completion=completion + shift,
             classes=class_map[self.stays["class"][here]],
-            slots=np.floor((opens + completion) / width).astype(np.int64),
+            slots=np.floor((opens + completion - 5e-7) / width).astype(np.int64),
         )
 
 

@@ -63,7 +63,8 @@ def _overlapping(seen: Observations, bootstrap: Bootstrap) -> tuple[list[Subject
     kept = [item for item in subjects if item.requests.any()]
     covered = {item.station for item in seen.coverage.covered}
     apart = [item.place for item in subjects if not item.requests.any() and covered & set(item.place.members)]
-    if apart and not any(item.place.watched or item.place.has_stays for item in kept):
+    others = (item.place.watched or item.name not in seen.coverage.counters for item in kept)
+    if apart and not any(others):
         raise QnpipeError(clocks.no_overlap(seen, apart))
     return kept, [warning("clocks", f"{clocks.no_overlap(seen, apart)} Until then it is left out.")] if apart else []
 

@@ -117,7 +117,7 @@ def _rows(levels: Levels, level: int, model: Model, drawn: Sequence[Model], busy
         if np.isfinite(value):
             found = np.array([array[0, place] for array in (getattr(solution, measure), *ends[measure])])
             point, low, high = found.clip(max=1) if measure == "utilization" else found
-            yield Row(level, measure, station, value, point, low, high, beyond is not None and bool(beyond.any()))
+            yield Row(level, measure, station, value, point, low, high, bool(beyond[0, 0] > 0))
 
 
 def _table(rows: Sequence[Row], levels: Levels, closed: bool) -> pa.Table:

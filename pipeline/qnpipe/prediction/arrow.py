@@ -24,6 +24,10 @@ class Whole:
     values: ArrayLike
 
 
+class Flags(Whole):
+    """True and false held as floats, so that NaN can mark NULL."""
+
+
 Columns = Mapping[str, ArrayLike | Labels | Whole]
 """Arrays that broadcast to one shape, which is read off as rows. A float that is not finite is NULL."""
 
@@ -46,6 +50,8 @@ def _column(column: ArrayLike | Labels | Whole, values: NDArray[Any]) -> pa.Arra
     if values.dtype == bool:
         return pa.Array.from_buffers(pa.bool_(), len(values), [None, _bits(values)])
     known = np.isfinite(values)
+    if isinstance(column, Flags):
+        return pa.Array.from_buffers(pa.bool_(), len(values), [_bits(known), _bits(values > 0)])
     if isinstance(column, Whole):
         values = np.where(known, values, 0).astype(np.int64)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [_bits(known), pa.py_buffer(values)])

@@ -20,6 +20,8 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iter
     exact = np.concatenate([solution.exact for solution in solutions])
     if network.model.fit:
         yield from network.model.fit.warnings
+        if network.model.fit.draws and not batches[0].versions:
+            yield "there are too many scenarios to give each its intervals. Ask for fewer to have them."
     if not stable.all():
         yield _overload(solutions, _some(~stable))
     if not exact.all():

@@ -11,12 +11,14 @@ from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
-from qnpipe.solvers.arrays import Array, Mask
+from qnpipe.solvers.arrays import Array
 
 MEASURES = ("throughput", "response_time", "utilization", "max_throughput")
 Intervals = dict[str, tuple[Array, Array]]
 """The ends of each measure's 90% interval, shaped as in a Solution. NaN is no steady state, or no interval."""
 
+MOST_WHAT_IFS = 200
+_MOST_RESULTS = 1_000_000
 _BEYOND = 1.02
 """A load is extrapolated from this multiple of the highest that was measured."""
 
@@ -25,6 +27,11 @@ def versions(model: Model) -> list[Model]:
     """The equally likely versions of a fitted model. A written one has none."""
     texts = model.fit.draws.texts() if model.fit and model.fit.draws else []
     return [_version(model, dict.fromkeys(model.stations, n), n) for n in range(len(texts[0].split()) if texts else 0)]
+
+
+def affordable(what_ifs: int, loads: int, stations: int) -> bool:
+    """Whether to solve every version for so many scenarios."""
+    return what_ifs <= MOST_WHAT_IFS and what_ifs * loads * stations <= _MOST_RESULTS
 
 
 def cautious_model(model: Model) -> Model:
@@ -54,17 +61,17 @@ def intervals(solution: Solution, models: Sequence[Model], changes: Sequence[Cha
     return found
 
 
-def extrapolated(solution: Solution) -> Mask | None:
-    """By load and workload: whether it is beyond what the fit measured. None where no fit says what that was."""
+def extrapolated(solution: Solution) -> Array:
+    """By load and workload: 1 beyond what the fit measured, 0 within it, and NaN where no fit says what that was."""
     fit, network = solution.network.model.fit, solution.network
     if fit is None or fit.measured_rate is None:
-        return None
+        return np.full(solution.loads.shape, np.nan)
     beyond = solution.offered > _BEYOND * fit.measured_rate[1]
     if fit.measured_users is None:
-        return np.asarray(beyond)
+        return np.asarray(beyond, dtype=float)
     # At a measured number of users, the model's own error must not count as load. A what-if that adds more does.
     more = (solution.loads > fit.measured_users[1]) | (solution.offered > 1.15 * fit.measured_rate[1])
-    return np.where(network.closed, more, beyond)
+    return np.where(network.closed, more, beyond).astype(float)
 
 
 def _tail(count: int) -> int:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from qnpipe.errors import QnpipeError, UsageError, listing
 from qnpipe.model import Model
 from qnpipe.prediction.changes import CHANGES, Change, apply_changes, check_value
+from qnpipe.prediction.intervals import Intervals, affordable, intervals, versions
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import check_size, solve_network
@@ -41,6 +43,12 @@ class Batch:
 
     changes: tuple[Change, ...]
     solution: Solution
+    versions: Sequence[Model] = ()
+    """The equally likely versions of a fitted model, before the changes."""
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return intervals(self.solution, self.versions, self.changes)
 
 
 def read_axes(model: Model, settings: Mapping[str, Setting | None]) -> list[Axis]:
@@ -161,8 +169,10 @@ def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool
     table = np.zeros((1, 0))
     for column in columns:
         table = np.column_stack([table.repeat(len(column), axis=0), np.tile(column, len(table))])
+    drawn = versions(model) if affordable(count, len(table), len(model.stations)) else ()
     return [
-        Batch(changes, solve_network(network, table, solver)) for changes, network in zip(grid, networks, strict=True)
+        Batch(changes, solve_network(network, table, solver), drawn)
+        for changes, network in zip(grid, networks, strict=True)
     ]
 
 

@@ -1,13 +1,15 @@
 """The reports' tables. docs/reports.md describes each column."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
 from qnpipe.prediction import states
-from qnpipe.prediction.arrow import Columns, Labels, Whole, to_table
+from qnpipe.prediction.arrow import Columns, Flags, Labels, Whole, to_table
 from qnpipe.prediction.bounds import METHODS, bounds, saturation_users
+from qnpipe.prediction.intervals import extrapolated
 from qnpipe.prediction.percentiles import LEVELS, percentiles
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
@@ -33,7 +35,7 @@ def _reports(batch: Batch, scenarios: Counts, distributions: bool) -> dict[str, 
     tails = percentiles(solution)
     workloads = Labels(solution.network.workloads, np.arange(solution.loads.shape[1])[:, None])
     reports: dict[str, tuple[Counts, Columns]] = {
-        "system": (scenarios[:, None], _system(solution, tails.workloads)),
+        "system": (scenarios[:, None], _system(batch, tails.workloads)),
         "classes": (scenarios[:, None], _classes(solution, tails.classes)),
         "stations": (scenarios[:, None], _stations(batch)),
         "station_classes": (scenarios[:, None, None], _station_classes(solution)),
@@ -51,7 +53,13 @@ def _percentiles(values: Array) -> Columns:
     return {f"response_time_p{round(level * 100)}": value for level, value in zip(LEVELS, values, strict=True)}
 
 
-def _system(solution: Solution, tails: Array) -> Columns:
+def _intervals(batch: Batch, *measures: str) -> Columns:
+    ends = (zip((f"{name}_low", f"{name}_high"), batch.intervals[name], strict=True) for name in measures)
+    return dict(chain.from_iterable(ends))
+
+
+def _system(batch: Batch, tails: Array) -> Columns:
+    solution = batch.solution
     network, closed = solution.network, solution.network.closed
     first = np.where(solution.is_bottleneck.any(axis=1), solution.is_bottleneck.argmax(axis=1), -1)
     return {
@@ -71,6 +79,8 @@ def _system(solution: Solution, tails: Array) -> Columns:
         "equivalent_service_time": np.where(closed, np.nan, solution.response_time / (1 + solution.queue_length)),
         "solver": Labels(solution.solvers, solution.solver_index[:, None]),
         "exact": solution.exact[:, None],
+        **_intervals(batch, "throughput", "response_time", "max_throughput"),
+        "extrapolated": Flags(extrapolated(solution)),
     }
 
 
@@ -101,6 +111,7 @@ def _stations(batch: Batch) -> Columns:
         "number_waiting": solution.station_number_waiting,
         "wait_probability": solution.station_wait_probability,
         "is_bottleneck": solution.is_bottleneck,
+        **_intervals(batch, "utilization"),
     }
 
 

@@ -1,6 +1,7 @@
 """A prediction on the terminal: a short table, and then the bottleneck and the highest throughput."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ def print_prediction(prediction: Prediction) -> None:
         say()
         _print_stations(batches[0].solution)
     say()
+    if any(prediction.tables["system"]["extrapolated"].to_pylist()):
+        say("* Extrapolation: beyond the highest load that the fit measured.")
     for number in shown:
         say(_verdict(batches[number]))
     if prediction.out is not None:
@@ -65,6 +68,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
         load,
         "throughput",
         "response",
+        *["90% interval"] * bool(batches[0].versions),
         "p95",
         "bottleneck",
         "busy",
@@ -80,15 +84,21 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                 [
                     *map(_setting, batches[number].changes),
                     *[item["workload"]] * several,
-                    f"{item['rate']:,.6g}/s" if users is None else f"{users:,}",
+                    "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
                     "unstable" if item["response_time"] is None else show_duration(item["response_time"]),
+                    *[_response_interval(item)] * bool(batches[0].versions),
                     show_duration(item["response_time_p95"]),
                     item["bottleneck"] or "-",
                     show_percent(busy if item["bottleneck"] else None),
                 ]
             )
     print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
+
+
+def _response_interval(item: Mapping[str, Any]) -> str:
+    low, high = item["response_time_low"], item["response_time_high"]
+    return "-" if low is None else f"{show_duration(low)} to {'unstable' if high is None else show_duration(high)}"
 
 
 def _print_stations(solution: Solution) -> None:
@@ -121,6 +131,9 @@ def _verdict(batch: Batch) -> str:
     for w, name in enumerate(network.workloads):
         most, knee = solution.max_throughput[-1, w], saturation_users(solution)[-1, w]
         limit = f"{show_number(most, 4)}/s" if np.isfinite(most) else "not known"
+        if batch.versions:
+            low, high = (show_number(end[-1, w], 4) for end in batch.intervals["max_throughput"])
+            limit += f" (90%: {low} to {high})"
         if len(network.workloads) > 1:
             limits.append(f"{name} {limit}")
         else:
