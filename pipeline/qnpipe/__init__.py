@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qnpipe.api.ingest import ingest as ingest
     from qnpipe.api.predict import predict as predict
     from qnpipe.api.query import query as query
+    from qnpipe.api.size import size as size
     from qnpipe.api.validate import validate as validate
     from qnpipe.model import Model as Model
     from qnpipe.model import Stage as Stage
@@ -38,6 +39,7 @@ _HOMES = {
     "load_model": "model",
     "validate": "api.validate",
     "predict": "api.predict",
+    "size": "api.size",
 }
 __all__ = ["QnpipeError", "UsageError", *_HOMES]
 

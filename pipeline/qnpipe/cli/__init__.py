@@ -14,6 +14,7 @@ from qnpipe.cli.forget import forget
 from qnpipe.cli.ingest import ingest
 from qnpipe.cli.predict import predict
 from qnpipe.cli.run import init, run
+from qnpipe.cli.size import size
 from qnpipe.cli.sql import sql
 from qnpipe.cli.validate import validate
 from qnpipe.errors import QnpipeError
@@ -31,6 +32,7 @@ app.command()(ingest)
 app.command()(fit)
 app.command()(predict)
 app.command()(validate)
+app.command()(size)
 app.command()(sql)
 app.command()(init)
 app.command()(run)

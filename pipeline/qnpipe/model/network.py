@@ -48,6 +48,7 @@ class Station(_Table, frozen=True, kw_only=True):
     discipline: Literal["ps", "fcfs", "lcfs-pr"] = "ps"
     service_scv: float = 1.0
     speeds: tuple[float, ...] | None = None
+    cost: float | None = None
 
 
 class Model(_Table, frozen=True, kw_only=True):

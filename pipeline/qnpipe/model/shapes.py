@@ -32,7 +32,7 @@ _WANTED = {
     "stages": "a list such as [{ time = 0.01, proceed = 0.5 }, { time = 0.04 }], or a table of lists by class",
     "speeds": "a list of numbers such as [1, 1.8, 2.4]",
 }
-_ABOVE_ZERO = {"servers", "replicas", "speeds"}
+_ABOVE_ZERO = {"cost", "servers", "replicas", "speeds"}
 _MOST = {"servers": MOST_SERVERS, "users": MOST_USERS, "replicas": MOST_USERS}
 
 

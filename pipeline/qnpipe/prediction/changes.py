@@ -72,6 +72,7 @@ CHANGES = {
     "servers": Kind("stations", _servers, most=MOST_SERVERS),
     "replicas": Kind("stations", lambda s, count: replace(s, replicas=int(count)), whole=True, most=MOST_USERS),
     "speedup": Kind("stations", _speedup),
+    "cost": Kind("stations", lambda station, price: replace(station, cost=price)),
 }
 
 

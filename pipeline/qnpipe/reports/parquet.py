@@ -18,8 +18,8 @@ _UNITS = {
     "fraction": r"utilization|probability|wait_probability",
     "jobs": r"queue_length|number_waiting|jobs",
     "users": r"users|saturation_users",
-    "servers": r"servers|background",
-    "replicas": r"replicas",
+    "servers": r"(current_|cautious_)?servers|background",
+    "replicas": r"(current_|cautious_)?replicas",
     "visits per request": r"visits",
     "ratio": r"speedup",
 }

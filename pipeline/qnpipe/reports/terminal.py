@@ -3,9 +3,18 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 from unicodedata import combining, east_asian_width
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class Table(NamedTuple):
+    """Cells that are ready to show. The columns in `left` are text, the others numbers."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
 
 
 def visible(text: str) -> str:

@@ -1,0 +1,72 @@
+"""`qnpipe.size`: the servers that a load needs, or the load that the servers carry."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+
+from qnpipe.api.subject import find_model, never_pausing
+from qnpipe.errors import UsageError, suggest
+from qnpipe.files import PathLike
+from qnpipe.model import Model, check_model
+from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.prediction.network import compile_model
+from qnpipe.prediction.scenarios import Setting, read_axes
+from qnpipe.prediction.sizing.answers import size_load, size_servers
+from qnpipe.prediction.sizing.goals import read_goals
+from qnpipe.prediction.sizing.result import Sizing
+from qnpipe.prediction.sizing.space import unit_of
+from qnpipe.reports.parquet import write_reports
+
+
+def size(
+    *,
+    db: PathLike | None = None,
+    name: str | None = None,
+    model: PathLike | Model | None = None,
+    goals: str | Sequence[str],
+    users: Setting | None = None,
+    rate: Setting | None = None,
+    think: Setting | None = None,
+    fixed: str | Sequence[str] | Mapping[str, float | str] | None = None,
+    cost: Setting | None = None,
+    out: PathLike | None = None,
+) -> Sizing:
+    """The cheapest servers that meet the goals at a load or, with no load, the highest load that meets them.
+
+    A goal is text such as "p95<500ms" or "db:utilization<70%". `fixed` names stations that keep their size, or maps
+    them to one. `cost` maps stations to the price of a server. If the goals are out of reach, `met` is false; nothing
+    is raised. sizing.parquet is written only if `out` names a folder.
+    """
+    found, fit = find_model(db, name, model)
+    axes = read_axes(found, {"users": users, "rate": rate, "think": think, "cost": cost})
+    for axis in axes:
+        if len(axis.values) > 1:
+            raise UsageError(f"--{axis.kind}: size takes one value. To compare several, use predict.")
+    held = _held(found, fixed)
+    changes = [Change(axis.kind, axis.target, axis.values[0]) for axis in axes]
+    changed = check_model(apply_changes(found, [*changes, *filter(None, held.values())]))
+    checks = read_goals(goals, compile_model(changed))
+    sizing = size_load(changed, checks) if users is None and rate is None else size_servers(changed, checks, held)
+    if out is not None:
+        write_reports({"sizing": sizing.tables["sizing"]}, out)
+    return dataclasses.replace(
+        sizing,
+        warnings=(*sizing.warnings, *never_pausing(found, users, think)),
+        fit=fit.name if fit else None,
+        out=None if out is None else os.fspath(out),
+    )
+
+
+def _held(model: Model, fixed: str | Sequence[str] | Mapping[str, float | str] | None) -> dict[str, Change | None]:
+    """The stations that are not sized, each with the change to the count that it is held at."""
+    texts = [f"{name}={count}" for name, count in fixed.items()] if isinstance(fixed, Mapping) else fixed or ()
+    held: dict[str, Change | None] = {}
+    for text in [texts] if isinstance(texts, str) else texts:
+        name, _, count = (text, "", "") if text in model.stations or "=" not in text else text.rpartition("=")
+        if name not in model.stations:
+            raise UsageError(f"--fixed: the model has no station '{name}'. {suggest(name, model.stations)}")
+        try:
+            held[name] = Change(unit_of(model.stations[name]) or "servers", name, float(count)) if count else None
+        except ValueError:
+            raise UsageError(f"--fixed: '{count}' is not a count. Write {name} or {name}=4.") from None
+    return held

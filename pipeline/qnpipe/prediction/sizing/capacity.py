@@ -1,0 +1,53 @@
+"""The highest load that a model carries within its goals. Several workloads grow in proportion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnpipe.model import Model
+from qnpipe.prediction.network import compile_model
+from qnpipe.prediction.sizing.goals import Check, strain_of
+from qnpipe.prediction.sizing.space import written_loads
+from qnpipe.prediction.solution import Solution
+from qnpipe.prediction.solving import solve_network
+from qnpipe.solvers.arrays import Array
+
+
+@dataclass(frozen=True)
+class Capacity:
+    solution: Solution
+    """At the highest load. Where there is none, at the lightest, or at one so heavy that more changes nothing."""
+    met: bool
+    limited: bool = True
+    beyond: Solution | None = None
+    """At the first load that fails."""
+
+
+def highest_load(model: Model, checks: Sequence[Check]) -> Capacity:
+    network, written = compile_model(model), written_loads(model)
+    shape = written if written.any() else np.ones_like(written)
+    whole = bool((shape * network.closed).any())
+    # The scale counts the users of the largest closed workload, or else the requests per second of the largest.
+    shape = shape / (shape * network.closed if whole else shape).max()
+
+    def loads(scale: float) -> Array:
+        return np.asarray(np.where(network.closed, np.ceil(shape * scale - 1e-9), shape * scale))
+
+    def strain(scale: float) -> Array:
+        return strain_of(checks, solve_network(network, loads(scale)))
+
+    low = 1.0 if whole else 0.0
+    if (before := strain(low)).max() >= 1:
+        return Capacity(solve_network(network, loads(low)), met=False)
+    busiest = float((shape @ network.demand / (network.capacity * network.replicas)).max())
+    knee = max(1 + (network.think_time + network.demand.sum(axis=1)).max() / busiest, 1) if busiest else 1.0
+    high = 2.0 if whole or not busiest else 1 / busiest
+    while (now := strain(high)).max() < 1:
+        if (whole or not busiest) and high > 2 * knee and np.allclose(now, before, rtol=1e-3, atol=0):
+            return Capacity(solve_network(network, loads(high)), met=True, limited=False)
+        low, high, before = high, 2 * high, now
+    while high - low > (1 if whole else 1e-12 * high):
+        middle = (low + high) // 2 if whole else (low + high) / 2
+        low, high = (middle, high) if strain(middle).max() < 1 else (low, middle)
+    return Capacity(solve_network(network, loads(low)), met=True, beyond=solve_network(network, loads(high)))

@@ -1,0 +1,47 @@
+"""The unrounded need: the count at which a station just meets the goals, with the others as planned."""
+
+import numpy as np
+
+from qnpipe.prediction.sizing.space import Space, moved, written_loads
+from qnpipe.solvers.arrays import Array, Counts
+
+_CLOSE = 1e-4
+_MOST_STEPS = 8
+
+
+def needs(space: Space, plan: Counts) -> Array:
+    """Part of a server is one that works at that part of the speed. Replicas are interpolated between whole ones."""
+    full = space.filled_by(written_loads(space.model)[0] * ~space.network.closed)
+    return np.array([_need(space, plan, i, float(full[i])) for i in range(len(plan))])
+
+
+def _need(space: Space, plan: Counts, i: int, full: float) -> float:
+    """By false position on limit/value − 1, which is a straight line for a utilization."""
+
+    def margins(count: float) -> Array:
+        return np.asarray(1 / space.trial(moved(plan.astype(float), i, count)).strain.clip(1e-9) - 1)
+
+    if not space.network.demand[:, space.places[i]].any():
+        return full
+    low, high = max(plan[i] - 1.0, full), float(plan[i])
+    above = margins(high)
+    if low > full:
+        below = margins(low)
+    else:
+        # At the count that is always busy, a utilization is 1 and a time has no end.
+        own = [check.measure == "utilization" and check.place == space.places[i] for check in space.checks]
+        timed = [check.measure != "utilization" for check in space.checks] & (
+            space.trial(plan).terms[:, space.places[i]] > 0
+        )
+        below = np.where(own, space.edges - 1 if full else -1.0, np.where(timed, -1.0, above))
+    for _ in range(_MOST_STEPS):
+        if not (failing := below <= 0).any():
+            return low
+        count = low + (high - low) * float((below[failing] / (below - above)[failing]).max())
+        if space.replicated[i] or count <= full or abs((found := margins(count)).min()) < _CLOSE:
+            break
+        if found.min() > 0:
+            high, above, below = count, found, below / 2
+        else:
+            low, below, above = count, found, above / 2
+    return count

@@ -1,0 +1,99 @@
+"""A sizing's tables. docs/sizing.md describes each column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from qnpipe.prediction.arrow import Labels, Whole, to_table
+from qnpipe.prediction.network import Network
+from qnpipe.prediction.sizing.goals import Check, values_of
+from qnpipe.prediction.sizing.space import Space
+from qnpipe.prediction.solution import Solution
+from qnpipe.solvers.arrays import Array, Counts
+
+_UNITS = ("servers", "replicas")
+
+
+def plan_table(
+    space: Space,
+    solution: Solution | None = None,
+    plan: Counts | None = None,
+    cautious: Counts | None = None,
+    need: Array | None = None,
+) -> pa.Table:
+    """What is not known, for want of a plan, is NULL."""
+    network, places = space.network, space.places
+
+    def by_station(values: Array | Counts | None, rest: float = np.nan) -> Array:
+        column = np.full(len(network.queues), rest)
+        column[places] = np.nan if values is None else values
+        return column
+
+    sized = by_station(space.replicated * 1.0, -1).astype(np.int64)
+
+    def counts(prefix: str, chosen: Counts | None) -> dict[str, Array | Whole]:
+        return {
+            f"{prefix}servers": np.where(sized == 0, by_station(chosen), network.servers),
+            f"{prefix}replicas": Whole(np.where(sized == 1, by_station(chosen), network.replicas)),
+        }
+
+    return to_table(
+        {
+            "station": Labels(network.stations),
+            **counts("", plan),
+            "utilization": np.nan if solution is None else solution.utilization[0],
+            "sized": Labels(_UNITS, sized),
+            "need": by_station(need),
+            **(counts("cautious_", cautious) if cautious is not None else _no_counts("cautious_")),
+            "current_servers": network.servers,
+            "current_replicas": network.replicas,
+            "cost": by_station(None if plan is None else plan * space.price),
+        }
+    )
+
+
+def _no_counts(prefix: str) -> dict[str, float | Whole]:
+    return {f"{prefix}servers": np.nan, f"{prefix}replicas": Whole(np.nan)}
+
+
+def goal_table(checks: Sequence[Check], solution: Solution, beyond: Solution | None = None) -> pa.Table:
+    """Each goal where it is worst. `beyond` is the first load that fails, which shows the goals that set the limit."""
+    edges = np.array([check.edge for check in checks])
+    values = values_of(checks, solution)
+    limiting = values_of(checks, beyond) >= edges if beyond else np.zeros(len(checks), dtype=bool)
+    if beyond and not limiting.any():
+        limiting = values > 0.999999 * edges
+    worst: dict[str, int] = {}
+    for i in sorted(range(len(checks)), key=lambda i: (limiting[i], values[i], -i)):
+        worst[checks[i].goal] = i
+    rows = sorted(worst.values())
+    return to_table(
+        {
+            **{name: Labels([getattr(checks[i], name) for i in rows]) for name in ("goal", "measure", "subject")},
+            "limit": np.array([checks[i].limit for i in rows]),
+            "value": values[rows],
+            "met": (values < edges)[rows],
+            "limiting": limiting[rows],
+        }
+    )
+
+
+def load_table(network: Network, solution: Solution | None, cautious: Solution | None = None) -> pa.Table:
+    """With no solution, there is no such load."""
+    load, careful = (np.nan if item is None else tidy(item.loads[0]) for item in (solution, cautious))
+    return to_table(
+        {
+            "workload": Labels(network.workloads),
+            "users": Whole(np.where(network.closed, load, np.nan)),
+            "rate": np.where(network.closed, np.nan, load),
+            "throughput": np.nan if solution is None else tidy(solution.throughput[0]),
+            "cautious_users": Whole(np.where(network.closed, careful, np.nan)),
+            "cautious_rate": np.where(network.closed, np.nan, careful),
+        }
+    )
+
+
+def tidy(values: Array) -> Array:
+    """Without the last digits, which a search for a limit leaves just short of it."""
+    return np.array([float(f"{value:.10g}") for value in values.tolist()])
