@@ -1,9 +1,14 @@
 -- One row per source, window, station and class of `sums`, a result of stay_sums, as a counter.
 -- An interval is cut to the part of its window that the source covers, so that narrower laws stay right.
 with spans as (
-    select distinct source_id, start_time, end_time
+    select source_id, start_time, end_time
     from coverage
     where feed like '%events' and end_time > start_time and source_id in (select source_id from sums)
+    union
+    -- Files of traces cover time together.
+    select source_id, start_time, end_time
+    from (select distinct source_id from sums join sources using (source_id) where vantage = 'trace'),
+        (select distinct start_time, end_time from coverage where feed = 'trace events' and end_time > start_time)
 ),
 
 covered as (

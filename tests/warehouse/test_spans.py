@@ -2,6 +2,7 @@
 
 import json
 import random
+from datetime import datetime
 
 import pytest
 from pytest import approx
@@ -9,6 +10,8 @@ from pytest import approx
 import qnpipe
 from qnpipe.errors import QnpipeError, UsageError
 from qnpipe.warehouse import spans as deriving
+from qnpipe.warehouse.connection import connect
+from qnpipe.warehouse.retention import reduce_before
 from tests.readers.ingested import FIXTURES, SECONDS, column, load, rows, stays
 
 EVENTS = "select * exclude (source_id) from events order by all"
@@ -46,6 +49,23 @@ def test_files_of_one_trace_each_cover_the_time_between_them(ingest):
         outcome = ingest(f"{second}.json", [span("a", None, second * 1000, 10, trace=f"t{second}")], sample_rate=0.01)
     assert rows("select completions, observed_time from laws where station = 'system'") == [(300, approx(10.01))]
     assert outcome.first_time.second == 10
+
+
+def test_retention_frees_whole_traces_and_keeps_their_laws_through_later_ingests(ingest):
+    for second in (0, 20, 59):
+        trace = {"trace": f"t{second}"}
+        ingest(
+            f"{second}.json",
+            [span("a", None, second * 1000, 2000, **trace), span("b", "a", second * 1000, 10, "db", **trace)],
+        )
+    laws = "select station, observed_time, completions from laws where minute(window_start) = 0 order by 1"
+    before = rows(laws)
+    with connect(None, write=True) as db:
+        assert reduce_before(db, datetime(2026, 3, 1, 10, 1)) == 6
+    assert column("select distinct trace_id from spans") == ["t59"]
+    assert rows("select distinct epoch(end_time - start_time) from readings") == [(60,)]
+    ingest("later.json", [span("a", None, 90000, 10, trace="later")])
+    assert (rows(laws), before[0][:3]) == ([approx(row) for row in before], ("db", 60, 3))
 
 
 def test_a_span_whose_parent_is_missing_is_part_of_its_trace_s_request(ingest):

@@ -3,10 +3,11 @@
 from collections import Counter
 
 from qnpipe.sql_files import sql
+from qnpipe.warehouse.limits import scratch_folder
 from qnpipe.warehouse.schema import Connection
 
 DEEPEST_TRACE = 1000
-_SPANS_IN_A_BATCH = 100_000
+_SPANS_IN_A_BATCH = 30_000
 _RELATIONS = ("nodes", "steps", "calls", "stays")
 _NOTES = {
     "unsampled": "Traces that record no sampling rate, each taken as one request: {:,}. If only some requests were "
@@ -55,15 +56,20 @@ def derive_events(db: Connection, source_id: int | None) -> list[str]:
 
 
 def _derive_batch(db: Connection, batch: int, batches: int) -> Counter[str]:
-    parameters = {"nodes": {"batch": batch, "batches": batches}, "steps": {"deepest": DEEPEST_TRACE}}
-    for name in _RELATIONS:
-        db.execute(f"create or replace temp table trace_{name} as {sql(f'traces/{name}')}", parameters.get(name))
-    db.execute("insert into events by name select * exclude (kind, sample_rate) from trace_stays")
-    doubts = db.execute(sql("traces/doubts"))
-    found = Counter(dict(zip((column[0] for column in doubts.description), doubts.fetchall()[0], strict=True)))
-    for name in _RELATIONS:
-        db.execute(f"delete from trace_{name}")
-    return found
+    """One query and no temporary tables, whose memory DuckDB would keep until the transaction ends."""
+    steps = ", ".join(f"trace_{name} as materialized ({sql(f'traces/{name}')})" for name in _RELATIONS)
+    query = f"with {steps} select trace_stays.*, doubts from ({sql('traces/doubts')}) as doubts "
+    with scratch_folder() as folder:
+        file = {"file": str(folder / "stays.parquet")}
+        db.execute(
+            f"copy ({query} left join trace_stays on true) to $file (format parquet)",
+            file | {"batch": batch, "batches": batches, "deepest": DEEPEST_TRACE},
+        )
+        derived = "read_parquet($file, hive_partitioning = false)"
+        stays = f"select * exclude (kind, sample_rate, doubts) from {derived} where station is not null"
+        db.execute(f"insert into events by name {stays}", file)
+        [(doubts,)] = db.execute(f"select doubts from {derived} limit 1", file).fetchall()
+    return Counter(doubts)
 
 
 def _cover(db: Connection, source_id: int | None) -> None:
@@ -77,3 +83,11 @@ def _cover(db: Connection, source_id: int | None) -> None:
         join ({sql("traces/coverage_owners")}) using (station, class)""",
         {"source_id": source_id, "vantage": "trace", "has_servers": False},
     )
+
+
+def drop_reduced_spans(db: Connection) -> None:
+    """Free the spans of traces whose events have all been reduced to counters, so that none is derived again."""
+    db.execute("""
+        delete from spans where right(trace_id, 16) not in (
+            select right(request_id, 16) from events where source_id in (select source_id from spans)
+        )""")
