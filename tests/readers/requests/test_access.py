@@ -97,6 +97,12 @@ def test_a_json_duration_needs_its_unit(write):
     assert rows("select arrival_time, completion_time from events") == [(TEN, TEN + timedelta(milliseconds=40))]
 
 
+def test_any_server_s_json_lines_give_classes_and_failures(write):
+    line = {"timestamp": "2026-03-01T10:00:00Z", "method": "GET", "path": "/a/1", "status": 503, "durationMs": 40}
+    assert load(write("a.jsonl", json.dumps(line))).format == "access-json"
+    assert (stays(), rows("select class, ok from events")) == ([0.04], [("GET /a/:id", False)])
+
+
 def test_a_plain_table_in_json_lines_stays_plain(write):
     line = {"timestamp": "2026-03-01T10:00:00Z", "duration": 2, "endpoint": "buy", "path": "/buy", "status": 200}
     assert load(write("a.jsonl", json.dumps(line))).format == "jsonl stays"

@@ -43,6 +43,13 @@ def test_stamps_may_be_ends_and_a_row_may_stand_for_several_samples(write):
     assert rows("select arrival_time, weight from events") == [(datetime(2026, 3, 1, 10), 4)]
 
 
+def test_labels_in_a_legacy_code_page_are_read_rightly_or_asked_about(write):
+    path = write("a.jtl", results((0, "5,登录页面-查询订单,OK,t1,0")).encode("gbk"))
+    with pytest.raises(QnpipeError, match="--encoding"):
+        load(path)
+    assert load(path, encoding="gbk").classes == ("登录页面-查询订单",)
+
+
 def test_users_are_summed_over_generators(write):
     load(write("a.jtl", "timeStamp,elapsed,allThreads,Hostname\n1772359201000,5,10,a\n1772359203000,5,30,b\n"))
     assert column("select users from counters") == [40]

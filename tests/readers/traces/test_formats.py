@@ -60,7 +60,7 @@ def test_a_threshold_is_a_sampling_rate(state, rate):
 
 
 def test_otlp_lines_keep_their_rate_and_status_and_bad_ones_are_rejects(write):
-    sound = [otlp_span(1, traceState="ot=th:c"), otlp_span(2, status={"code": 2}), otlp_span(3, status={})]
+    sound = [otlp_span(1, traceState="ot=th:c"), otlp_span(2, status={"code": "2"}), otlp_span(3, status={})]
     text = f"{batch(*sound)}\n{batch(otlp_span(4, endTimeUnixNano=5), otlp_span(5, spanId=[]))}\n{batch(*sound)[:99]}"
     assert (counts(load(write("a.json", text))), column("select line from rejects")) == ((3, 0, 3), [2, 2, 3])
     found = rows("select weight, ok from events where station = 'web' order by request_id")
@@ -135,6 +135,13 @@ def test_corpus_jaeger_traces_match_a_separate_sum(corpus, name, rate):
     assert counts(load(corpus / name)) == (sum(len(trace["spans"]) for trace in traces), 0, 0)
     assert (own_times(), column("select distinct weight from events")) == (expected, [approx(1 / rate)])
     assert sum(column("select sum(critical_time) from events")) < sum(stays())
+
+
+def test_corpus_hotel_traces_give_a_delay_with_one_visit_for_each_service(corpus, cli):
+    load(corpus / "experiments/hotel-traces")
+    assert "unknown capacity" in cli("fit").err
+    visits = dict(rows("select station, visits from parameters"))
+    assert [visits[name] for name in ("frontend", "geo", "profile", "rate", "reservation", "search")] == approx([1] * 6)
 
 
 def test_corpus_otlp_with_no_kinds_has_a_visit_where_the_service_changes(corpus):

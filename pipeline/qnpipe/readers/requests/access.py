@@ -15,7 +15,7 @@ from qnpipe.readers.values import split_header
 _COMMON_LINE = rf'^[^{{"]*\[{COMMON_TIME}\][^"]*"'
 _PLAIN_KEYS = {"arrival", "arrival_time", "completion", "completion_time", "station", "class", "service_time"}
 _NGINX_KEYS = {"msec", "time_local", "time_iso8601", "request_time", "request_uri", "upstream_response_time"}
-_SERVER_KEYS = _NGINX_KEYS | {"remote_addr", "remote_ip", "user_agent", "http_user_agent", "referer", "bytes_sent"}
+_SERVER_KEYS = {"remote_addr", "remote_ip", "user_agent", "http_user_agent", "referer", "bytes_sent"}
 
 
 def _head_lines(log: Log) -> list[str]:
@@ -38,11 +38,7 @@ def _writer(log: Log) -> str | None:
     if layout and _fits(log, layout):
         return layout.server
     if keys := _keys(log):
-        names, found = {split_header(key)[0] for key in keys}, find_names(keys)
-        is_plain = names & _PLAIN_KEYS or log.options.map.keys() - MAPPED.keys()
-        has_url = found.keys() & {"url", "request"} or len(names & _NGINX_KEYS) > 1
-        is_http = names & _SERVER_KEYS or _has_request_lines(log)
-        return None if is_plain or not (has_url and is_http) else "nginx" if names & _NGINX_KEYS else "access-json"
+        return _json_writer(log, keys)
     lines = _head_lines(log)
     shape = rf"{_COMMON_LINE}|[A-Z]{{3}} /\S* HTTP/\d" if layout else _COMMON_LINE
     if 2 * sum(bool(re.search(shape, line)) for line in lines) >= len(lines):
@@ -50,8 +46,17 @@ def _writer(log: Log) -> str | None:
     return None
 
 
-def _has_request_lines(log: Log) -> bool:
-    return bool(re.search(rf'"\[?{COMMON_TIME}|"[A-Z]+ /\S* HTTP/\d', log.head[:4000]))
+def _json_writer(log: Log, keys: list[str]) -> str | None:
+    """JSON lines are a plain table unless they have a URL and something that only a web server writes."""
+    names, found = {split_header(key)[0] for key in keys}, find_names(keys)
+    has_url = found.keys() & {"url", "request"} or len(names & _NGINX_KEYS) > 1
+    if names & _PLAIN_KEYS or log.options.map.keys() - MAPPED.keys() or not has_url:
+        return None
+    if names & _NGINX_KEYS:
+        return "nginx"
+    is_whole = {"method", "ok", "time", "duration"} <= found.keys() and split_header(keys[found["duration"]])[1]
+    has_servers_text = re.search(rf'"\[?{COMMON_TIME}|"[A-Z]+ /\S* HTTP/\d', log.head[:4000])
+    return "access-json" if is_whole or has_servers_text or names & _SERVER_KEYS else None
 
 
 def _read(log: Log) -> Reading:

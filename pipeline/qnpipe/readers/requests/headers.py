@@ -1,10 +1,12 @@
 """Finding a load generator's columns in its CSV."""
 
 import csv
+from collections.abc import Mapping
 
 from qnpipe.readers.delimited import Layout, delimited_table
 from qnpipe.readers.log import Log
 from qnpipe.readers.table import Column, Table
+from qnpipe.readers.values import text
 
 _DELIMITERS = ",\t;|"
 
@@ -21,6 +23,11 @@ def headed_table(log: Log, *names: str) -> tuple[Table, dict[str, Column]]:
         raise log.error(f"the header lacks one of the columns {', '.join(names)}. Check --format.", 1)
     table = delimited_table(log, layout)
     return table, {_letters(column.name): column for column in reversed(table.columns)}
+
+
+def optional_text(log: Log, columns: Mapping[str, Column], name: str) -> str:
+    """SQL for a column that the tool can be set to leave out."""
+    return text(log, columns[name], name).sql if name in columns else "null::varchar"
 
 
 def _letters(header: str) -> str:

@@ -9,7 +9,7 @@ from qnpipe.readers.instants import instant
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Format, Reading
 from qnpipe.readers.requests.classes import classified
-from qnpipe.readers.requests.headers import has_header, headed_table
+from qnpipe.readers.requests.headers import has_header, headed_table, optional_text
 from qnpipe.readers.requests.jmeter_xml import TRANSACTION, xml_table
 from qnpipe.readers.requests.rows import Edge, spool, timed, user_counts
 from qnpipe.readers.table import Column, Table
@@ -70,17 +70,17 @@ def _edge(log: Log) -> Edge:
 
 def _samples(log: Log, table: Table, columns: dict[str, Column]) -> str:
     def cell(name: str) -> str:
-        return f"nullif({columns[name].sql}, '')" if name in columns else "null::varchar"
+        return columns[name].sql if name in columns else "null::varchar"
 
     stamp = columns["timestamp"]
     derived = {
-        "name": cell("label"),
-        "user_id": cell("threadname"),
-        "host": cell("hostname"),
+        "name": optional_text(log, columns, "label"),
+        "user_id": optional_text(log, columns, "threadname"),
+        "host": optional_text(log, columns, "hostname"),
         "users": f"try_cast({cell('allthreads')} as integer)",
         "idle_ms": f"try_cast({cell('idletime')} as integer)",
         "weight": f"greatest(try_cast({cell('samplecount')} as integer), 1)",
-        "is_transaction": f"coalesce(starts_with({cell('responsemessage')}, '{TRANSACTION}'), false)",
+        "is_transaction": f"coalesce(contains({cell('responsemessage')}, '{TRANSACTION}'), false)",
     }
     fields = {name: Value(value, stamp) for name, value in derived.items()} | {
         "time": instant(log, stamp, "timeStamp"),

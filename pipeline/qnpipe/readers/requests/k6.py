@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from qnpipe.readers import values
 from qnpipe.readers.instants import instant
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Format, Reading
 from qnpipe.readers.requests.classes import classified
-from qnpipe.readers.requests.headers import has_header, headed_table
+from qnpipe.readers.requests.headers import has_header, headed_table, optional_text
 from qnpipe.readers.requests.rows import succeeded, timed, user_counts
 from qnpipe.readers.table import Column, Table, describe, line_query
 
@@ -43,10 +44,7 @@ def _json_table(log: Log) -> tuple[Table, dict[str, Column]]:
 
 def _samples(log: Log, table: Table, columns: Mapping[str, Column]) -> str:
     """Each row with its `metric`, `time` and `value`; only the rows that are used are converted."""
-
-    def tag(name: str) -> str:
-        return f"nullif({columns[name].sql}, '')" if name in columns else "null::varchar"
-
+    tag = partial(optional_text, log, columns)
     metric = columns["metricname"].sql
     is_used = f"({metric} in {_REQUESTS} or {metric} in ('vus', 'dropped_iterations'))"
     fields = {

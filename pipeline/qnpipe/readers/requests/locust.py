@@ -33,7 +33,8 @@ def _read(log: Log) -> Reading:
         fields["failures"] = values.number(log, failures, "failures")
     log.db.execute(f"""
         create or replace temp table snapshots as
-        select *, {"" if failures else "null::double as failures,"} method is null and name = 'Aggregated' as is_total
+        select *, {"" if failures else "null::double as failures,"}
+            method is null and lower(name) = 'aggregated' as is_total
         from ({values.select_values(table, fields, ("end_time", "name", "completions"))})""")
     added = increments(log, sql("requests/locust_totals"), ("method", "name"), ("completions", "failures"))
     labelled = f"select *, case when not is_total then concat_ws(' ', method, name) end as label from ({added})"

@@ -21,7 +21,7 @@ _GROUPS = {f"{wrapper}{key}.item" for wrapper in ("", "item.", "trace.", "result
 _PATHS = {
     f"{group}.{rest}" for group in _GROUPS for rest in ("resource", *(f"{key}.item.spans.item" for key in _SCOPES))
 }
-_KINDS: dict[object, str] = {2: "server", 3: "client", 4: "producer", 5: "consumer"}
+_KINDS = {"2": "server", "3": "client", "4": "producer", "5": "consumer"}
 _BASE64 = re.compile(r"[\w+/-]{11}=|[\w+/-]{22}==", re.ASCII)
 
 
@@ -68,10 +68,10 @@ def _span(span: _Span) -> Span:
         parent_id=_id(span.parent_span_id),
         station=spans.UNKNOWN_SERVICE,
         label=spans.label_of(span.name, tags),
-        kind=_KINDS.get(span.kind) or spans.kind_of(span.kind),
+        kind=_KINDS.get(str(span.kind)) or spans.kind_of(span.kind),
         start_us=start // 1000 if start else None,
         end_us=end // 1000 if start and end else None,
-        ok=spans.is_ok(tags) and not (span.status and span.status.code in (2, "STATUS_CODE_ERROR")),
+        ok=spans.is_ok(tags) and not (span.status and span.status.code in (2, "2", "STATUS_CODE_ERROR")),
         sample_rate=spans.threshold_rate(span.trace_state),
     )
 

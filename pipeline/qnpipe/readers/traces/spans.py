@@ -10,8 +10,9 @@ import msgspec
 from qnpipe.readers.log import Log
 from qnpipe.readers.reading import Reading
 from qnpipe.readers.requests.classes import classified
-from qnpipe.readers.table import stage
+from qnpipe.readers.table import Column, stage
 from qnpipe.readers.traces.documents import BAD_LINE, Piece
+from qnpipe.readers.values import text
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 Id = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
@@ -71,11 +72,11 @@ def unusable(problem: str, value: Any) -> Unusable:
     return Unusable(problem[:300], json.dumps(value, default=str)[:1000])
 
 
-def hex_id(text: str | None) -> str | None:
+def hex_id(given: str | None) -> str | None:
     """One spelling for an id, whatever its case and leading zeros. All zeros means none."""
-    if not text or not _HEX.fullmatch(text):
-        return text or None
-    digits = text.lower().lstrip("0")
+    if not given or not _HEX.fullmatch(given):
+        return given or None
+    digits = given.lower().lstrip("0")
     return digits.zfill(16 if len(digits) <= 16 else 32) if digits else None
 
 
@@ -115,10 +116,12 @@ def read_spans(log: Log, found: Iterable[Found]) -> Reading:
     ).fetchall()
     if recorded:
         log.note(f"--sample-rate is used in place of the rate that the file records, {recorded:g}.")
+    service, label = (text(log, Column(name, name, "VARCHAR", (), staged), name).sql for name in ("station", "label"))
     query = f"""
         select * exclude (start_us, end_us) replace (
-                coalesce({log.bind(given)}::double, sample_rate) as sample_rate,
-                case when station = 'system' then 'system (service)' else station end as station
+                coalesce({log.bind(given)}::double, sample_rate) as sample_rate, {label} as label,
+                case when trim(station) = 'system' then 'system (service)' else coalesce({service}, '{UNKNOWN_SERVICE}')
+                end as station
             ),
             false as skip, label as name,
             make_timestamp(start_us) as start_time,
