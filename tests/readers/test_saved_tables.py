@@ -4,6 +4,8 @@ import codecs
 import json
 from datetime import datetime, timedelta
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import qnpipe
@@ -58,7 +60,7 @@ SAVED = {
     "quotes within a cell": 'arrival,duration,station,note\n1,0.5,web,5" disk\n2,0.25,café,"a \\"b\\", c"\n',
     "optional cells left out": "arrival,duration,station,note\n1,0.5,web\n2,0.25,café\n\n,,\n,,,\n" + "#,,\n" * 2,
     "JSON array": json.dumps(OBJECTS, indent=2),
-    "JSON array under a key": json.dumps({"requests": OBJECTS}),
+    "JSON array under a key": json.dumps({"total": 2, "requests": OBJECTS}),
     "indented JSON objects": "\n".join(json.dumps(each, indent=1) for each in OBJECTS),
     "nested keys": "".join(
         json.dumps({"http": {"arrival": a, "duration_ms": d * 1000}, "service": {"name": s}}) + "\n"
@@ -262,3 +264,56 @@ def test_progress_shows_only_on_a_terminal(cli, write, monkeypatch):
     done = cli("ingest", "[a].csv", "b.csv")
     assert "file 1 of 2: [a].csv" in done.err
     assert "\x1b" not in done.out
+
+
+@pytest.mark.parametrize(
+    ("content", "shape"),
+    [
+        ("start,end,response_time\n0,60,0.03\n60,120,0.04\n", "counters"),
+        ("start,end,response_time\n0,2,2\n5,7,2\n", "stays"),
+        ("start,end,duration,users\n0,1,1,5\n0,3,3,5\n", "stays"),
+        ("start,end,duration,completions\n0,60,60,5\n", "counters"),
+        ("timestamp,latency\n0,0.2\n60,0.3\n120,0.2\n", "counters"),
+        ("timestamp,latency\n0,0.2\n1,0.3\n1.5,0.2\n", "stays"),
+        ("timestamp,latency,users\n1,0.2,5\n2,0.3,5\n", "counters"),
+        ("timestamp,latency,users\n1,0.2,5\n1.1,0.3,5\n1.7,0.2,5\n", "stays"),
+        ("timestamp,event,completions\n10,deploy,5\n20,,6\n", "counters"),
+        ("timestamp,event,duration\n1,login,0.5\n2,search,0.2\n", "stays"),
+        ("timestamp,event,duration\n1,start,\n2,end,1\n", "stream"),
+    ],
+)
+def test_columns_that_fit_two_shapes_are_told_apart_by_their_rows(open_log, content, shape):
+    assert formats.read(open_log(content))[0] == f"csv {shape}"
+
+
+@pytest.mark.parametrize(
+    "fields", [{"timestamp": 1, "duration": 2}, {"end": 1, "duration": 2}, {"timestamp": 1, "response_time": 2}]
+)
+def test_a_requests_columns_may_be_mapped_by_a_counters_names(read, fields):
+    assert read("1.5,0.5\n2.25,0.25\n9,1\n", map=fields) == [(1, 1.5, None), (2, 2.25, None), (8, 9, None)]
+
+
+def test_a_count_per_unit_of_time_is_a_rate(read):
+    assert read("timestamp,arrivals/s,completions/min\n60,3,5\n120,3,5\n", "distinct arrivals, completions") == [
+        (180, 5)
+    ]
+
+
+def test_a_column_of_failures_tells_success(read):
+    assert read("arrival,duration,failed\n1,1,0\n2,1,1\n", "epoch(arrival_time), ok") == [(1, True), (2, False)]
+
+
+def test_an_applications_other_messages_are_skipped(read):
+    log = '{"time": 5, "msg": "starting"}\n' * 3 + '{"time": 9, "msg": "served", "duration": 2}\n'
+    assert (read(log), read.problems) == ([(7, 9, None)], [])
+
+
+def test_a_later_header_with_other_columns_is_refused(write):
+    with pytest.raises(QnpipeError, match="a later header has other columns: arrival,duration_ms,station"):
+        qnpipe.ingest(write("log.csv", CLEAN + "arrival,duration_ms,station\n3,250,web\n"))
+
+
+def test_a_duration_in_parquet_keeps_its_unit(read):
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table({"arrival": [1], "duration": pa.array([1500], pa.duration("ms"))}), sink)
+    assert read(sink.getvalue().to_pybytes()) == [(1, 2.5, None)]

@@ -104,6 +104,8 @@ def test_what_is_no_time_is_null(convert):
         "03/04/2026 10:00",
         "soon",
         "1e300",
+        "Mar 14 10:00:00",
+        "14/03 10:00:00",
     ]
     for first in ("2026-03-14 10:00:00", "1773482400"):
         assert convert(instant, [first] * SAMPLE_ROWS + cells)[SAMPLE_ROWS:] == [None] * len(cells)
@@ -135,6 +137,8 @@ def test_the_whole_file_settles_day_and_month(convert, cells, options, month):
         (["25/03/04 10:00:00"], "--date-order"),
         (["13/04/2026 10:00", "04/14/2026 10:00"], "different orders"),
         (["2026-03-14 04:00:00 CST"], r"line 2: .*CST.*--tz"),
+        (["Mar 14 10:00:00"], r"line 2: .*no year.*--start"),
+        (["1.77348E+12"] * 2, "line 2: .*lost its last digits"),
         (["46095.4166723457"], r"line 2: .*--unit arrival=excel"),
     ],
 )
@@ -144,6 +148,10 @@ def test_an_ambiguous_time_names_its_line_and_the_flag(convert, cells, words):
 
 
 def test_flags_settle_an_ambiguous_time(convert):
+    assert convert(instant, ["Dec  1 10:00:00", "Mar 14 10:00:00"], start="2025-12-01") == [
+        datetime(2025, 12, 1, 10),
+        TEN,
+    ]
     assert convert(instant, ["2026-03-14 18:00:00 CST"], tz="Asia/Shanghai") == [TEN]
     assert convert(instant, ["46095.5"], unit={"arrival": "excel"}) == [TEN + timedelta(hours=2)]
 

@@ -75,14 +75,24 @@ def _is_no_data(log: Log, layout: Layout, cells: list[str]) -> str:
     is_short = f"coalesce({cells[-1]}, '') = ''"
     cases = [f"when c1 < '$' then trim(concat({', '.join(cells)})) = '' or (starts_with(c1, '#') and {is_short})"]
     if layout.header:
-        named = [(cell, name) for cell, name in zip(cells, layout.header, strict=True) if name][:2]
-        first, name = named[0][0], log.bind(named[0][1])
-        same = " and ".join(f"trim({cell}, ' ' || chr(65279)) = {log.bind(name)}" for cell, name in named)
-        cases.insert(0, f"when {first} >= left({name}, 1) and contains({first}, {name}) and {same} then true")
+        cases.insert(0, _when_header(log, dict(zip(cells, layout.header, strict=True))))
     for label in _closing_labels(log, layout):
         cases.append(f"when c1 = {log.bind(label)} then true")
         log.note(f"The last row, '{label}', is not data and was skipped.")
     return f"case {' '.join(cases)} else false end"
+
+
+def _when_header(log: Log, names: dict[str, str]) -> str:
+    """A case for a row that begins with a column's name. Under another header, every row would be misread."""
+    first = next(cell for cell, name in names.items() if name)
+    spellings = [form.format(name) for name in names.values() if name for form in ("{}", "{} ", "\ufeff{}")]
+    row = f"concat_ws(',', {', '.join(f'trim({cell})' for cell in names)})"
+    header = log.bind(",".join(names.values()).lower())
+    return f"""when {first} >= 'A' and list_contains({log.bind(spellings)}, {first}) then case
+        when lower(ltrim({row}, chr(65279))) = {header} then true
+        when regexp_matches({row}, '(^|,)[-.]?\\d') or {list(names)[-1]} is null then false
+        else error('a later header has other columns: ' || left({row}, 200) || '. Split the file there')
+    end"""
 
 
 def _closing_labels(log: Log, layout: Layout) -> list[str]:

@@ -24,16 +24,17 @@ _START = "start start_time start_timestamp starttime start_ts started started_at
 _END = "end end_time end_timestamp endtime end_ts ended ended_at stop stop_time end_date t_end"
 _RESPONSE = "response_time responsetime resp_time latency request_time rt"
 _STATION = "station station_name service service_name resource org_resource node queue device component tier"
-_HOST = "server host hostname"
+HOST = "server host hostname"
 _CLASS = "class request_class request_type job_class job_type endpoint route operation transaction label"
 ACTIVITY = "activity concept_name activity_name task"
 CASE = "case_id case case_concept_name caseid"
+FAILED = "failed failure error is_error"
 _REQUEST = {
-    "station": f"{_STATION} {_HOST}",
+    "station": f"{_STATION} {HOST}",
     "class": f"{_CLASS} {ACTIVITY}",
     "request_id": f"request_id req_id requestid trace_id traceid correlation_id job_id {CASE} request job id",
     "user": "user user_id userid username user_name session_id session client_id",
-    "ok": "ok success successful succeeded is_success status status_code http_status result outcome",
+    "ok": f"ok success successful succeeded is_success {FAILED} status status_code http_status result outcome",
     "weight": "weight",
 }
 
@@ -60,7 +61,7 @@ SHAPES: dict[str, dict[str, str]] = {
         "start": f"{_START} interval_start window_start period_start from",
         "end": f"{_END} interval_end window_end period_end to",
         "timestamp": TIMESTAMP,
-        "arrivals": "arrivals",
+        "arrivals": "arrivals arrivals_per arrival_rate",
         "completions": "completions departures completed requests request_count transactions count",
         "throughput": "throughput tps rps qps requests_per req_per transactions_per completions_per",
         "busy_time": "busy_time busy cpu_time",
@@ -71,11 +72,10 @@ SHAPES: dict[str, dict[str, str]] = {
         "queue_length": "queue_length queue_len avg_queue_length mean_queue_length",
         "users": "users user_count active_users concurrent_users vus concurrency",
         "servers": "servers cpus cores cpu_count",
-        "station": f"{_STATION} disk {_HOST}",
+        "station": f"{_STATION} disk {HOST}",
         "class": _CLASS,
     },
 }
-HOST = _HOST
 FIELDS = {field for fields in SHAPES.values() for field in fields}
 _KNOWN = {header for fields in SHAPES.values() for headers in fields.values() for header in headers.split()}
 

@@ -7,6 +7,7 @@ it is in the file, goes through the slower one that knows every spelling.
 import re
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, time
 from statistics import median_low
 
@@ -23,6 +24,8 @@ __all__ = ["instant", "is_clock", "local_to_utc"]
 _NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}([., '\xa0\u202f]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
 _COMPACT = re.compile(r"20[0-4]\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?(\s?[AP]M)?", re.I)
+_YEARLESS = re.compile(r"[A-Za-z]{3} +\d\d? \d\d?:[\d:.]+")
+_SHORTENED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _ZONED = re.compile(r"\d[:T]\d\d.*?(Z|[-+]\d\d?(:?\d\d)?(\s?[(\[].*)?|\b(?![AP]M)[A-Z]{3,4}( \d{4})?)\]?$")
 _ABBREVIATION = re.compile(r":\d\d.*\b(?![AP]M)([A-Z]{3,4})( \d{4})?$")
 
@@ -51,6 +54,8 @@ def instant(log: Log, column: Column, field: str, order: str | None = None) -> V
         converted = _from_wall(log, column, f"{column.sql}::timestamp")
     elif is_clock(column):
         converted = _clock_only(log, column, field)
+    elif _mostly(column, _YEARLESS):
+        converted = _spelled(log, _with_year(log, column, field), field, None)
     elif _mostly(column, _NUMBER) and not _mostly(column, _COMPACT, 0.99):
         converted = _counted(log, column, field)
     else:
@@ -110,6 +115,12 @@ def _after(origin: str, number: str, seconds: float) -> str:
 
 
 def _epoch(log: Log, column: Column, field: str, number: str, typical: float) -> str:
+    if _mostly(column, _SHORTENED, 0.99) and len(set(column.sample)) < len(column.sample):
+        raise log.error(
+            f"{field} '{column.sample[0]}' has lost its last digits, as a long number does in a spreadsheet. "
+            "Use the original file, or format the column as a whole number before saving.",
+            log.line_with(column.sample[0]),
+        )
     unit, least = next((unit, least) for unit, least in _EPOCH_UNITS if typical >= least)
     plain = f"try_cast({column.sql} as double)"
     quick = (
@@ -154,6 +165,17 @@ def _clock_only(log: Log, column: Column, field: str) -> str:
         ) where step < -12 or step > 18 order by record""").fetchall()
     forward, back = ([record for record, is_next in jumps if is_next is wanted] for wanted in (True, False))
     return _from_wall(log, column, f"({wall} + to_days({crossings(log, forward)} - {crossings(log, back)}))")
+
+
+def _with_year(log: Log, column: Column, field: str) -> Column:
+    """Times as syslog writes them, in the twelve months from `--start`."""
+    start, first = log.options.start_time, column.sample[0]
+    if start is None:
+        raise log.error(f"{field} '{first}' has no year. Pass the first date with --start.", log.line_with(first))
+    start = start.replace(tzinfo=UTC).astimezone(log.options.zone)
+    month = log.call("month_number", f"lower(trim({column.sql}))")
+    dated = f"({column.sql} || ' ' || ({start.year} + ({month} < {start.month})::integer))"
+    return replace(column, sql=dated, sample=tuple(f"{value} {start.year}" for value in column.sample))
 
 
 def _spelled(log: Log, column: Column, field: str, order: str | None) -> str:

@@ -11,8 +11,8 @@ from qnpipe.readers.log import Log
 from qnpipe.readers.table import Table, describe, line_query
 
 _DEEPEST_KEY = 4
-# An array of objects, bare or under the document's first key; or objects that each take several lines.
-_ARRAY = re.compile(r'\s*(?:\{\s*"(\w+)"\s*:\s*)?\[\s*\{')
+# An array of objects, bare or under a key of the document; or objects that each take several lines.
+_ARRAY = re.compile(r'\s*(?:\{(?:\s*"\w+"\s*:\s*(?:"[^"]*"|[\w.+-]+)\s*,)*\s*"(\w+)"\s*:\s*)?\[\s*\{')
 _INDENTED = re.compile(r"\s*\{\s*\n.*?\n\}\s*\n\{", re.S)
 
 Key = tuple[str, ...]

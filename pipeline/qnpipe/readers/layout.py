@@ -115,7 +115,8 @@ def _known_names(log: Log, line: _Line) -> int:
 
 def _is_units(line: _Line) -> bool:
     units = sum(map(is_unit, line.cells))
-    return not line.values and 2 * units >= sum(map(bool, line.cells)) > 0
+    is_header = any(is_known(cell) for cell in line.cells if not is_unit(cell))
+    return not (line.values or is_header) and 2 * units >= sum(map(bool, line.cells)) > 0
 
 
 def _headed(delimiter: str, lines: list[_Line]) -> Layout:

@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 
 from qnpipe.readers import values
 from qnpipe.readers.fields import INSTANTS, find_fields, is_process_log
+from qnpipe.readers.headers import FAILED, split_header
 from qnpipe.readers.instants import instant
 from qnpipe.readers.intervals import stamped_intervals
 from qnpipe.readers.log import Log
@@ -33,6 +34,12 @@ def _identity(log: Log, column: Column, field: str) -> Value:
     return name
 
 
+def _success(log: Log, column: Column, field: str) -> Value:
+    flag = values.flag(log, column, field)
+    tells_failure = field not in log.options.map and split_header(column.name)[0] in FAILED.split()
+    return replace(flag, sql=f"(not {flag.sql})") if tells_failure else flag
+
+
 def _duration(log: Log, column: Column, field: str) -> Value:
     is_whole = column.sample and all(re.fullmatch(r"\d+(\.0+)?", value) for value in column.sample)
     if is_whole and field != "busy_time" and not time_unit(log, column, field):
@@ -46,7 +53,14 @@ def _rate(log: Log, column: Column, field: str) -> Value:
     return replace(rate, sql=f"({rate.sql} / {TIME_UNITS[time_unit(log, column, field) or 's']!r})")
 
 
+def _is_rate(log: Log, column: Column, field: str) -> bool:
+    name, unit = split_header(column.name)
+    return field in log.options.unit or unit in TIME_UNITS or name.endswith("_rate")
+
+
 def _count(log: Log, column: Column, field: str) -> Value:
+    if _is_rate(log, column, field):
+        return _rate(log, column, field)
     counts = [int(value) for value in column.sample if re.fullmatch(r"\d{1,18}", value)]
     if len(counts) >= 10 and all(earlier < later for earlier, later in pairwise(counts)):
         log.note(f"'{column.name or field}' only rises. It is taken as each interval's count, not as a running total.")
@@ -62,7 +76,7 @@ _CONVERTERS: dict[str, Callable[[Log, Column, str], Value]] = {
     "station": _station,
     "throughput": _rate,
     "utilization": values.fraction,
-    "ok": values.flag,
+    "ok": _success,
     "event": step,
 }
 
@@ -76,8 +90,20 @@ def read_table(log: Log, table: Table) -> Reading:
             log.note(f"--{name} names only the rows where '{columns[name].name}' is empty.")
     if shape == "counters" and {"start", "end"} <= columns.keys():
         columns.pop("timestamp", None)
+    if shape != "counters":
+        table = _without_other_messages(log, table, columns.get("duration") or columns.get("event"))
     fields = {name: _CONVERTERS.get(name, values.number)(log, column, name) for name, column in columns.items()}
     return replace(_READERS[shape](log, table, fields), records=table.records or log.lines, shape=shape)
+
+
+def _without_other_messages(log: Log, table: Table, column: Column | None) -> Table:
+    """An application's JSON log tells of much besides requests, in objects that lack the key for a duration."""
+    is_json = table.records is None
+    if not is_json or column is None or len(column.sample) > 0.7 * max(len(each.sample) for each in table.columns):
+        return table
+    log.note(f"Objects with no '{column.name}' are taken as other messages, and skipped.")
+    skip = f"skip or (problem is null and {column.sql} is null)"
+    return replace(table, sql=f"select * replace ({skip} as skip) from ({table.sql})")
 
 
 def _is_process(fields: Values) -> bool:
@@ -143,6 +169,9 @@ def _counters(log: Log, table: Table, fields: Values) -> Reading:
         query = _intervals_from_starts(log, query)
     elif not has_both:
         query = stamped_intervals(log, query)
+    for name in fields.keys() & {"arrivals", "completions"}:
+        if _is_rate(log, fields[name].column, name):
+            query = f"select * replace ({name} * epoch(end_time - start_time) as {name}) from ({query})"
     if "throughput" in fields and "completions" not in fields:
         query = f"select *, throughput * epoch(end_time - start_time) as completions from ({query})"
     if "utilization" in fields:

@@ -15,8 +15,8 @@ __all__ = ["MISSING", "Value", "select_values", "split_header"]
 
 TIME_UNITS = SECONDS | {"d": 86400.0}
 
-SUCCESS = ("true", "t", "yes", "y", "ok", "success", "successful", "succeeded", "pass", "passed", "wahr", "vrai")
-FAILURE = ("false", "f", "no", "n", "ko", "error", "fail", "failed", "failure", "timeout", "falsch", "faux")
+SUCCESS = ("true", "t", "yes", "y", "wahr", "vrai", "ok", "success", "succeeded", "pass", "passed", "completed", "done")
+FAILURE = ("false", "f", "no", "n", "falsch", "faux", "ko", "error", "fail", "failed", "failure", "timeout", "aborted")
 
 _PADDING = r"^[\s\pZ]+|[\s\pZ\x00]+$"
 _SUFFIX = r"^(.*\d)\s*([a-zA-Zµμ]+)\s*$"
