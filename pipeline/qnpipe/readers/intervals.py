@@ -10,7 +10,19 @@ from qnpipe.sql_files import sql
 def stamped_intervals(log: Log, query: str) -> str:
     """Add `start_time` to a query that has `station` and `end_time`: by `--interval`, else from the previous row."""
     if log.options.interval_seconds:
-        return f"select *, {shifted('end_time', f'-{log.options.interval_seconds!r}')} as start_time from ({query})"
+        # Stamps jitter, and rows a little less than --interval apart must not overlap.
+        seconds = log.options.interval_seconds
+        return f"""
+            select * exclude (previous),
+                case when epoch(end_time - previous) between {0.9 * seconds!r} and {seconds!r} then previous
+                else {shifted("end_time", f"-{seconds!r}")} end as start_time
+            from (
+                select *, max(end_time) over (
+                    partition by station order by end_time
+                    range between unbounded preceding and current row exclude group
+                ) as previous
+                from ({query})
+            )"""
     log.db.execute(f"create or replace temp table stamped as {query}")
     log.db.execute(f"create or replace temp table intervals as {sql('loading/stamped_intervals')}")
     [(ends, starts, silences)] = log.db.execute(
