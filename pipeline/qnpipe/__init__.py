@@ -10,6 +10,7 @@ from qnpipe.errors import QnpipeError as QnpipeError
 from qnpipe.errors import UsageError as UsageError
 
 if TYPE_CHECKING:
+    from qnpipe.api.drum import drum as drum
     from qnpipe.api.fit import fit as fit
     from qnpipe.api.forget import forget as forget
     from qnpipe.api.ingest import ingest as ingest
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from qnpipe.nightly.starter import init as init
 
 _HOMES = {
+    "drum": "api.drum",
     "fit": "api.fit",
     "forget": "api.forget",
     "ingest": "api.ingest",

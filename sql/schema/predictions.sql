@@ -27,5 +27,9 @@ create table predictions (
     response_time_high double, -- Upper end of that interval; NULL also where it reaches overload.
     max_throughput_low double, -- Lower end of the highest throughput's 90% interval.
     max_throughput_high double, -- Upper end of the highest throughput's 90% interval.
-    extrapolated boolean -- Whether the load is beyond the highest that the fit measured; NULL with no fit.
+    extrapolated boolean, -- Whether the load is beyond the highest that the fit measured; NULL with no fit.
+    max_throughput_at_least boolean not null, -- Whether max_throughput is only where a station's curve ends.
+    iterations bigint, -- Evaluations that the times of drums and queue-dependent stations took; NULL with none.
+    residual double, -- The largest relative gap between such a station's time and the time that its queue implies.
+    converged boolean -- Whether the residual is within a millionth.
 );

@@ -16,5 +16,6 @@ create table station_predictions (
     wait_probability double, -- The share of visits that find no whole server free.
     is_bottleneck boolean not null, -- Whether this station is among those that fill first.
     utilization_low double, -- Lower end of the utilization's 90% interval; NULL for a model that was not fitted.
-    utilization_high double -- Upper end of the utilization's 90% interval.
+    utilization_high double, -- Upper end of the utilization's 90% interval.
+    past_curve boolean not null -- Whether the load is past the last point of a station whose capacity is not known.
 );

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from qnpipe.errors import suggest
+from qnpipe.model.devices import OWN_KEYS, check_device
 from qnpipe.model.faults import Fault, Key, located
 from qnpipe.model.network import Model, Station, Workload
 from qnpipe.model.requests import describe_request
@@ -42,8 +43,10 @@ def checked(tables: Mapping[str, Any]) -> Model:
         _check_workload(("workloads", name), workload)
     classes = list(dict.fromkeys(model.classes() + switched_classes(model)))
     for name, station in model.stations.items():
+        check_device(("stations", name), station)
         _check_service(("stations", name), station, classes)
-        _check_servers(("stations", name), station)
+        if station.kind not in OWN_KEYS:
+            _check_servers(("stations", name), station)
     for name in model.routing:
         _check_class(("routing", name), classes)
     _check_demands(model)
@@ -69,7 +72,7 @@ def _check_class(key: Key, classes: list[str]) -> None:
 
 def _check_service(key: Key, station: Station, classes: list[str]) -> None:
     given = [name for name in _SERVICE_KEYS if getattr(station, name) is not None]
-    if not given:
+    if not given and station.kind not in OWN_KEYS:
         raise Fault(key, "has no service. Give `demand`, `service_time` or `stages`.")
     if len(given) > 1:
         raise Fault((*key, given[1]), f"and `{given[0]}` both give the service. Keep one.")

@@ -35,9 +35,9 @@ class Stage(_Table, frozen=True, kw_only=True):
 
 
 class Station(_Table, frozen=True, kw_only=True):
-    """A resource. Its service is given by one of `demand`, `service_time` and `stages`."""
+    """A resource. At a queue or a delay, its service is given by one of `demand`, `service_time` and `stages`."""
 
-    kind: Literal["queue", "delay"] = "queue"
+    kind: Literal["queue", "delay", "queue-dependent", "drum"] = "queue"
     servers: float = 1.0
     replicas: int = 1
     demand: PerClass | None = None
@@ -48,6 +48,9 @@ class Station(_Table, frozen=True, kw_only=True):
     discipline: Literal["ps", "fcfs", "lcfs-pr"] = "ps"
     service_scv: float = 1.0
     speeds: tuple[float, ...] | None = None
+    response_time_at: tuple[tuple[float, float], ...] | None = None
+    sectors: int | None = None
+    rotation_time: float | None = None
     cost: float | None = None
 
 

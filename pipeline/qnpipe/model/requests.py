@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qnpipe.model.devices import least_time
 from qnpipe.model.faults import Fault
 from qnpipe.model.network import Model, Stage, Station
 from qnpipe.model.routes import Route, Stop, find_route
@@ -73,7 +74,7 @@ def _service(station: Station, stop: Stop, name: str, visits: float) -> tuple[fl
     """One visit's mean and second moment, and whether it is exponential."""
     if stages := _of(station.stages, stop.class_name):
         return coxian_moments(stages)
-    mean: float | None = _of(station.service_time, stop.class_name)
+    mean: float | None = least_time(station) or _of(station.service_time, stop.class_name)
     if station.demand is not None and stop.class_name != name:
         raise Fault(
             ("stations", stop.station, "demand"),

@@ -31,9 +31,12 @@ _WANTED = {
     "visits": "a number, or a table of numbers by class such as { browse = 2, buy = 5 }",
     "stages": "a list such as [{ time = 0.01, proceed = 0.5 }, { time = 0.04 }], or a table of lists by class",
     "speeds": "a list of numbers such as [1, 1.8, 2.4]",
+    "response_time_at": "a list of [mean queue length, seconds per visit], such as [[0, 0.004], [8, 0.009]]",
+    "sectors": "a whole number",
+    "rotation_time": _SECONDS,
 }
-_ABOVE_ZERO = {"cost", "servers", "replicas", "speeds"}
-_MOST = {"servers": MOST_SERVERS, "users": MOST_USERS, "replicas": MOST_USERS}
+_ABOVE_ZERO = {"cost", "servers", "replicas", "speeds", "sectors", "rotation_time"}
+_MOST = {"servers": MOST_SERVERS, "users": MOST_USERS, "replicas": MOST_USERS, "sectors": MOST_SERVERS}
 
 
 def build_model(tables: Mapping[str, Any]) -> Model:
@@ -77,7 +80,7 @@ def _entry(key: Key, table: dict[str, Any], struct: type[T]) -> T:
 
 def _value(key: Key, value: Any, kind: Any) -> Any:
     name = key[-1]
-    if isinstance(value, float) and value.is_integer() and name in {"users", "replicas"}:
+    if isinstance(value, float) and value.is_integer() and name in {"users", "replicas", "sectors"}:
         value = int(value)
     _in_range(key, value, name in _ABOVE_ZERO, _MOST.get(name, LARGEST))
     try:

@@ -24,7 +24,7 @@ def saturation_users(solution: Solution) -> Array:
     """N* = (Z + D)·X_max, where the asymptotes meet, for closed workloads."""
     network = solution.network
     cycle = network.think_time + least_response_time(network)
-    return np.where(network.closed, cycle * solution.max_throughput, np.nan)
+    return np.where(network.closed & ~solution.at_least, cycle * solution.max_throughput, np.nan)
 
 
 def bounds(solution: Solution) -> dict[str, Array]:
@@ -32,11 +32,14 @@ def bounds(solution: Solution) -> dict[str, Array]:
     network, loads = solution.network, solution.loads
     times = np.full((2, *loads.shape, len(METHODS)), np.nan)
     peak = np.array([peak_speed(queue) if queue else np.inf for queue in network.queues])
+    for k, device in network.devices.items():
+        peak[k] = np.inf if network.at_least[k] else device.peak_rate * device.least_time
     falling = (peak > network.capacity * (1 + 1e-9)).any()
     most = ratio(peak * network.replicas, network.demand, np.inf).min(1) if falling else solution.max_throughput
     saturated = ratio(loads * network.closed, most) - network.think_time
     times[0, :, :, 0] = np.maximum(least_response_time(network), saturated)
-    if not network.variable.any() and (network.arrival_scv == 1).all() and solution.stable.any():
+    plain = not (network.variable.any() or network.devices) and (network.arrival_scv == 1).all()
+    if plain and solution.stable.any():
         times[1, :, :, 0] = _pessimistic(network, loads)
         times[:, :, 0, 1] = _balanced(network, loads[:, 0])
     times[:, ~solution.stable] = np.nan
@@ -44,7 +47,7 @@ def bounds(solution: Solution) -> dict[str, Array]:
     rates = ratio(loads[:, :, None], network.think_time[:, None] + times, np.nan)
     return {
         "throughput_lower": np.where(closed, rates[1], np.nan),
-        "throughput_upper": np.where(closed, rates[0], solution.max_throughput[:, :, None]),
+        "throughput_upper": np.where(closed, rates[0], solution.known_limit[:, :, None]),
         "response_time_lower": times[0],
         "response_time_upper": times[1],
     }

@@ -10,7 +10,7 @@ from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
 from qnpipe.solvers.arrays import Mask
-from qnpipe.units import show_count, show_number
+from qnpipe.units import show_count, show_number, show_percent
 
 
 def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iterator[str]:
@@ -22,8 +22,9 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iter
         yield from network.model.fit.warnings
         if network.model.fit.draws and not batches[0].versions:
             yield "there are too many scenarios to give each its intervals. Ask for fewer to have them."
-    if not stable.all():
-        yield _overload(solutions, _some(~stable))
+    if (full := np.concatenate([(item.overloaded & ~network.at_least).any(axis=1) for item in solutions])).any():
+        yield _overload(solutions, _some(full))
+    yield from _of_devices(solutions)
     if not exact.all():
         used = dict.fromkeys(item.solvers[i] for item in solutions for i in set(item.solver_index[~item.exact]))
         yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(_reasons(network, solver))}."
@@ -49,18 +50,46 @@ def _names(names: Sequence[str], chosen: Mask) -> str:
 
 def _overload(solutions: Sequence[Solution], some: str) -> str:
     network = solutions[0].network
-    where = _names(network.stations, np.any([item.overloaded.any(axis=0) for item in solutions], axis=0))
+    full = np.concatenate([item.overloaded & ~network.at_least for item in solutions])
+    where = _names(network.stations, np.asarray(full.any(axis=0)))
     text = f"{some} unstable: the load is more than {where} can serve, so queues grow without end."
-    most = np.concatenate([item.max_throughput[~item.stable] for item in solutions])
+    most = np.concatenate([np.where(item.at_least, np.nan, item.max_throughput)[~item.stable] for item in solutions])
     for w in np.flatnonzero(~network.closed & (most > 0).any(axis=0)):
-        limits = dict.fromkeys(f"{show_number(limit, 4)}/s" for limit in (most[:, w].min(), most[:, w].max()))
+        limits = dict.fromkeys(f"{show_number(limit, 4)}/s" for limit in (np.nanmin(most[:, w]), np.nanmax(most[:, w])))
         named = f" for {network.workloads[w]}" if len(network.closed) > 1 else ""
         text += f" The highest stable rate{named} is just under {' to '.join(limits)}."
     return text
 
 
+def _of_devices(solutions: Sequence[Solution]) -> Iterator[str]:
+    network = solutions[0].network
+    if not network.devices:
+        return
+    if (past := np.concatenate([item.past_curve for item in solutions])).any():
+        rows, stations = (np.asarray(past.any(axis=axis)) for axis in (1, 0))
+        yield (
+            f"{_some(rows)} beyond what is known of {_names(network.stations, stations)}, whose "
+            "capacity is at least the throughput at its last point. Throughput is held there, so such a load is "
+            "neither promised nor shown to be too much. Measure at a heavier load to find out."
+        )
+    if (failed := ~np.concatenate([item.converged for item in solutions])).any():
+        worst = np.nanmax(np.concatenate([item.residual for item in solutions]))
+        yield (
+            f"{_some(failed)} not to be trusted: the times at {_names(network.stations, network.is_device)} did not "
+            f"converge, and differ from their curves by up to {show_percent(worst)}. See the column `converged`."
+        )
+    for k, device in network.devices.items():
+        if device.peak_rate > device.last_rate * 1.001:
+            yield (
+                f"{network.stations[k]} completes less as its queue grows, so a load may have several steady states, "
+                "and one is shown. A burst could tip it into a slower one."
+            )
+
+
 def _reasons(network: Network, solver: str) -> Iterator[str]:
-    shared = network.demand[network.closed].any(axis=0) & ~network.delay
+    shared = network.has_users & ~network.delay
+    if (devices := network.is_device & network.demand.any(axis=0)).any():
+        yield f"the time at {_names(network.stations, devices)} is taken from the mean queue length there"
     if network.variable.any():
         where = _names(network.stations, network.variable)
         uncorrected = solver in EXACT and len(network.closed) > 1 and network.variable[shared].any()
@@ -70,5 +99,5 @@ def _reasons(network: Network, solver: str) -> Iterator[str]:
         ignored = ", which is ignored at the stations that users visit" if shared.any() else ""
         ignored = ", which this solver ignores" if solver == "jackson" else ignored
         yield f"arrivals of {_names(network.workloads, bursty)} are not Poisson{ignored}"
-    if not network.variable.any() and not bursty.any():
+    if not (network.variable.any() or bursty.any() or devices.any()):
         yield "an exact solve would take too much time or memory" if solver == "auto" else "--solver asked for it"

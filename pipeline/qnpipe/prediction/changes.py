@@ -46,15 +46,17 @@ def _think(workload: Workload, seconds: float) -> Workload:
 
 def _servers(station: Station, servers: float) -> Station:
     if station.kind != "queue" or station.speeds:
-        cause = "has measured speeds in place of servers" if station.speeds else f"is a {station.kind}"
+        cause = "has measured speeds in place of servers" if station.speeds else f"is a {station.kind} station"
         raise UsageError(f"{cause}. Change it with --speedup or --replicas.")
     return replace(station, servers=servers)
 
 
 def _speedup(station: Station, factor: float) -> Station:
     """Faster servers also get through their background work sooner."""
-    fields = ("demand", "service_time", "stages", "background")
-    return replace(station, **{name: _divided(getattr(station, name), factor) for name in fields})
+    fields = ("demand", "service_time", "stages", "background", "rotation_time")
+    points = station.response_time_at and tuple((queue, time / factor) for queue, time in station.response_time_at)
+    divided = {name: _divided(getattr(station, name), factor) for name in fields}
+    return replace(station, response_time_at=points, **divided)
 
 
 def _divided(time: Any, factor: float) -> Any:

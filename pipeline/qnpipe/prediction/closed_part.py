@@ -86,6 +86,13 @@ def solve_closed(network: Network, rates: Array, users: Counts, shared: Mask, so
             yield Answer(part, name, _exact(EXACT[name], closed, users[part]))
 
 
+def sweeps_at_once(network: Network, rates: Array, most: Counts, shared: Mask, solver: str) -> bool:
+    """Whether one solve gives every population up to `most`."""
+    if solver in APPROXIMATE or (network.variable[shared].any() and len(network.closed) > 1):
+        return False
+    return _choose(closed_network(network, rates, shared).only(np.arange(len(most))), most, solver) is not None
+
+
 def active(closed: ClosedNetwork, most: Counts) -> tuple[Counts, ClosedNetwork]:
     """The workloads that have users, with the most numerous last, and the network of those alone."""
     order = np.argsort(most, kind="stable")[-max(int(np.count_nonzero(most)), 1) :]

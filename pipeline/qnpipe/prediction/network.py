@@ -5,13 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from qnpipe.model import Model
+from qnpipe.model import Model, Station
 from qnpipe.model.requests import Request, describe_request
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
+from qnpipe.solvers.devices import Curve, Device, Drum
 from qnpipe.solvers.queues import UNHINDERED, Queue, make_queue, with_open_load
 
 FULL = 1 - 1e-12
 """A load this near to a capacity has reached it: the difference is rounding."""
+_ALL_SERVERS = 0.97
+"""A curve that ends with this share of its station's servers in use has reached the station's capacity."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Network:
     think_time: Array
     arrival_scv: Array
     queues: tuple[Queue | None, ...]
-    """One replica of each station, with nothing else running on it. None is a delay."""
+    """One replica of each station, with nothing else running on it. None is a delay or a device."""
+    devices: dict[int, Device]
+    """By place, the stations whose time depends on their queue. Each one's service time is its least time."""
     servers: Array
     replicas: Counts
     background: Array
@@ -70,11 +75,41 @@ class Network:
     @cached_property
     def capacity(self) -> Array:
         """The work that one replica can sustain, in servers."""
-        return np.array([queue.capacity if queue else np.inf for queue in self.queues])
+        capacity = np.array([queue.capacity if queue else np.inf for queue in self.queues])
+        for k, device in self.devices.items():
+            capacity[k] = device.least_time * (device.last_rate if self.has_users[k] else device.peak_rate)
+        return capacity
+
+    @cached_property
+    def overload(self) -> Array:
+        """The open work that is too much. With no users to make room for, a curve's last point is a steady state."""
+        reachable = [self.model.stations[name].kind == "queue-dependent" for name in self.stations] & ~self.has_users
+        return np.asarray(self.capacity * np.where(reachable, 1 / FULL, FULL))
+
+    @cached_property
+    def has_users(self) -> Mask:
+        return np.asarray(self.demand[self.closed].any(axis=0))
+
+    @cached_property
+    def is_device(self) -> Mask:
+        return np.array([k in self.devices for k in range(len(self.queues))])
+
+    @cached_property
+    def at_least(self) -> Mask:
+        """The stations whose capacity is only the most that is known of them."""
+        stations = self.model.stations.values()
+        curves = np.array([station.kind == "queue-dependent" for station in stations])
+        return np.asarray(curves & ~(self.capacity >= _ALL_SERVERS * self.servers))
+
+    @cached_property
+    def fully_busy(self) -> Array:
+        """The work at which utilization is 1. A drum's is its sectors' load, and it has no servers."""
+        return np.where(np.isnan(self.servers) & self.is_device & ~self.at_least, self.capacity, self.servers)
 
     @cached_property
     def delay(self) -> Mask:
-        return np.isinf(self.capacity)
+        """The stations that are a delay to the rest of the network, as a device is."""
+        return np.array([queue is None for queue in self.queues])
 
     @cached_property
     def variable(self) -> Mask:
@@ -104,6 +139,12 @@ class Network:
         return work
 
 
+def _device(station: Station) -> Device | None:
+    if station.response_time_at:
+        return Curve(*np.array(station.response_time_at, dtype=float).T)
+    return Drum(station.sectors, station.rotation_time) if station.sectors and station.rotation_time else None
+
+
 def compile_model(model: Model) -> Network:
     mixes = [model.mix(name) for name in model.workloads]
     classes = tuple(name for mix in mixes for name in mix)
@@ -123,7 +164,8 @@ def compile_model(model: Model) -> Network:
         think_time=np.array([workload.think_time or 0.0 for workload in workloads]),
         arrival_scv=np.array([workload.arrival_scv for workload in workloads]),
         queues=tuple(make_queue(s.servers, s.speeds) if s.kind == "queue" else None for s in stations),
-        servers=np.array([s.servers if s.kind == "queue" else np.nan for s in stations]),
+        devices={k: device for k, s in enumerate(stations) if (device := _device(s))},
+        servers=np.array([s.servers if s.kind == "queue" or s.servers != 1 else np.nan for s in stations]),
         replicas=np.array([s.replicas for s in stations]),
         background=np.array([s.background for s in stations]),
         fcfs=np.array([s.kind == "queue" and s.discipline == "fcfs" for s in stations]),

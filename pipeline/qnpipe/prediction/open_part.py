@@ -27,7 +27,7 @@ def _vary(network: Network, rates: Array, wait: Array) -> Array:
     visits = rates @ network.mix @ network.class_services
     service_time = ratio(rates @ network.demand, visits)
     scv = ratio(rates @ network.mix @ network.class_squared, visits * service_time**2, 2.0) - 1
-    utilization = (network.work(rates) / network.capacity).clip(0, 1)
+    utilization = (network.work(rates) / network.capacity).clip(0, 1) * ~network.delay
     factor = qna(_streams(network), rates, utilization, scv.clip(0))[:, None, :]
     relative = np.where(network.fcfs, ratio(service_time[:, None, :], network.service_time), 1.0)
     base = network.unloaded[WAIT]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnpipe.model.requests import Request
+from qnpipe.prediction.device_times import device_visit, lone_drum_tail
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.solution import Solution
 from qnpipe.solvers.arrays import Array, ratio
@@ -31,6 +32,9 @@ def percentiles(solution: Solution, levels: tuple[float, ...] = LEVELS) -> Perce
     network = solution.network
     if _is_mmm(solution):
         workloads = _mmm(solution, levels)
+        classes = workloads[:, :, network.owner]
+    elif staged := lone_drum_tail(solution):
+        workloads = quantiles(staged, np.nan_to_num(solution.response_time), levels, 40)
         classes = workloads[:, :, network.owner]
     else:
         stations = _stations(solution)
@@ -149,8 +153,10 @@ def _visit(solution: Solution, stations: _Stations, c: int) -> tuple[Cumulants, 
     preempted = np.array([sharing[0], busy, ratio((2 + delayed) * busy**2, sharing[0])])
     lcfs = np.array([station.discipline == "lcfs-pr" for station in network.model.stations.values()])
     visit = np.where(network.fcfs, in_order, np.where(lcfs & ~network.delay, preempted, sharing))
+    for k in network.devices:
+        visit[:, :, k] = device_visit(solution, k)
     found = queue(wait * mean, stations.step, 0.0)[1]
-    return visit, np.where(network.fcfs, found, crowd * mean**2 * ~lcfs)
+    return visit, np.where(network.fcfs, found, crowd * mean**2 * ~(lcfs | network.is_device))
 
 
 def _over_visits(network: Network, request: Request, visit: Cumulants) -> tuple[Cumulants, Array]:

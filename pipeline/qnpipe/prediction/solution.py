@@ -7,6 +7,7 @@ import numpy as np
 
 from qnpipe.prediction.network import Network
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
+from qnpipe.solvers.queue_dependent import CONVERGED
 from qnpipe.solvers.queues import DELAYED, SERVICE, WAIT
 
 _TIE = 1 - 1e-9
@@ -32,6 +33,8 @@ class Solution:
     solvers: tuple[str, ...]
     solver_index: Counts
     exact: Mask
+    iterations: Counts
+    """The evaluations of the network that its devices' times took."""
 
     @property
     def solver(self) -> list[str]:
@@ -78,13 +81,49 @@ class Solution:
     @cached_property
     def max_throughput(self) -> Array:
         """Each workload's throughput at saturation, with the other open workloads' rates as they are."""
+        most = self.limits.min(axis=2)
+        return np.broadcast_to(np.where(np.isinf(most), np.nan, most), self.loads.shape)
+
+    @cached_property
+    def limits(self) -> Array:
+        """By workload and station: the highest throughput that the station allows. One row may stand for all loads."""
         network = self.network
         rates = self.loads * ~network.closed
         rates = rates[:1] if len(network.closed) == 1 or network.closed.all() else rates
         others = network.work(rates[:, None, :] * (1 - np.eye(len(network.closed))))
         spare = np.maximum(network.capacity - others, 0) * network.replicas
-        most = ratio(spare, network.demand, np.inf).min(axis=2)
-        return np.broadcast_to(np.where(np.isinf(most), np.nan, most), self.loads.shape)
+        return ratio(spare, network.demand, np.inf)
+
+    @cached_property
+    def known_limit(self) -> Array:
+        """By workload: the least of the limits that are known to be real. Infinite if there is none."""
+        return np.broadcast_to(self.limits.min(axis=2, where=~self.network.at_least, initial=np.inf), self.loads.shape)
+
+    @cached_property
+    def at_least(self) -> Mask:
+        """By workload: whether `max_throughput` is only where a station's curve ends, so that more may be possible."""
+        return self.max_throughput < self.known_limit
+
+    @cached_property
+    def past_curve(self) -> Mask:
+        """By station: whether the load is past the last point of a curve that ends short of a known capacity."""
+        past = self.overloaded & self.network.at_least
+        for k in np.flatnonzero(self.network.at_least).tolist():
+            past[:, k] |= self.device_state(k)[0] > self.network.devices[k].last_queue / _TIE
+        return past
+
+    @cached_property
+    def residual(self) -> Array:
+        """The largest |h(q)/t − 1| among the devices that have a steady state, from the finished solution."""
+        residual = np.full(len(self.loads), np.nan)
+        for k, device in self.network.devices.items():
+            queue, time = self.device_state(k)
+            residual = np.fmax(residual, np.where(self.overloaded[:, k], np.nan, np.abs(device.time(queue) / time - 1)))
+        return residual
+
+    @cached_property
+    def converged(self) -> Mask:
+        return ~(self.residual > CONVERGED)
 
     @cached_property
     def is_bottleneck(self) -> Mask:
@@ -102,8 +141,8 @@ class Solution:
         """By station: the share of its servers that is busy, or the offered load where that is 1 or more."""
         network = self.network
         busy = self._total(self.meets[SERVICE] * (network.demand / network.replicas))
-        share = np.minimum((busy + network.background * self.background_service) / network.servers, 1.0)
-        return np.where(self.overloaded, np.maximum(self._work / network.capacity, 1.0), share)
+        share = np.minimum((busy + network.background * self.background_service) / network.fully_busy, 1.0)
+        return np.where(self.overloaded, np.maximum(self._work / self._known_capacity, 1.0), share)
 
     @cached_property
     def station_throughput(self) -> Array:
@@ -129,7 +168,8 @@ class Solution:
     @cached_property
     def station_wait_probability(self) -> Array:
         services = self.network.mix @ self.network.class_services
-        return self._per_visit(self._steady(self.meets[DELAYED], services)).clip(0, 1)
+        delayed = self._per_visit(self._steady(self.meets[DELAYED], services)).clip(0, 1)
+        return np.where(self.network.is_device, np.nan, delayed)
 
     @cached_property
     def class_throughput(self) -> Array:
@@ -158,8 +198,8 @@ class Solution:
     @cached_property
     def class_utilization(self) -> Array:
         network = self.network
-        held = np.where(self.overloaded[:, None], network.servers / network.capacity, self.class_meets[SERVICE])
-        share = network.class_demand / (network.servers * network.replicas)
+        held = np.where(self.overloaded[:, None], network.fully_busy / self._known_capacity, self.class_meets[SERVICE])
+        share = network.class_demand / (network.fully_busy * network.replicas)
         return np.asarray((self.offered @ network.mix)[:, :, None] * held * share)
 
     @cached_property
@@ -173,6 +213,15 @@ class Solution:
     @cached_property
     def _waiting(self) -> Array:
         return self._steady(self.meets[WAIT], self.network.demand)
+
+    @cached_property
+    def _known_capacity(self) -> Array:
+        return np.where(self.network.at_least, np.nan, self.network.capacity)
+
+    def device_state(self, k: int) -> tuple[Array, Array]:
+        """The mean queue at one replica, with background, and the time per visit."""
+        stretch = 1 + self.meets[WAIT, :, 0, k]
+        return self._work[:, k] * stretch, self.network.devices[k].least_time * stretch
 
     def _steady(self, factors: Array, amounts: Array) -> Array:
         """Their product, with NaN for every visit to an overloaded station."""

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.model import Model, check_model
 from qnpipe.prediction.changes import Change, apply_changes
-from qnpipe.prediction.closed_part import APPROXIMATE, EXACT, solve_closed
-from qnpipe.prediction.network import FULL, Network, compile_model
+from qnpipe.prediction.closed_part import APPROXIMATE, EXACT, Answer, solve_closed
+from qnpipe.prediction.device_part import open_stretch, settle_devices
+from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.open_part import solve_open
 from qnpipe.prediction.solution import Solution
 from qnpipe.solvers.arrays import Array, Counts, Mask
-from qnpipe.solvers.queues import SERVICE
+from qnpipe.solvers.queues import SERVICE, WAIT
 
 OPEN = ("jackson", "qna")
 CLOSED = (*EXACT, *APPROXIMATE)
@@ -57,30 +58,41 @@ def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solut
     """The same for a compiled model, with loads by row and workload."""
     _check_call(network, len(loads), solver)
     rates = loads * ~network.closed
-    overloaded = network.work(rates) >= network.capacity * FULL
+    overloaded = network.work(rates) >= network.overload
     # Users who visit an overloaded station all end up waiting there.
     starved = overloaded @ (network.demand > 0).T if overloaded.any() else np.zeros(loads.shape, dtype=bool)
     users = np.where(network.closed & ~starved, loads, 0).astype(np.int64)
-    shared = network.demand[network.closed].any(axis=0) & ~network.delay
+    shared, coupled = network.has_users & ~network.delay, network.has_users & network.is_device
     product_form = not network.variable.any() and bool((network.arrival_scv == 1).all())
     use_qna = solver == "qna" or not (product_form or solver == "jackson" or network.closed.all())
     first = CLOSED[0] if solver == "auto" else solver
     names = [first if network.closed.any() else OPEN[use_qna]]
-    ran = np.zeros(len(loads), dtype=np.int64)
+    ran, iterations = np.zeros(len(loads), dtype=np.int64), np.ones(len(loads), dtype=np.int64)
+    stretch = open_stretch(network, rates, overloaded)
     # Where speeds vary, how long background holds a server depends on what it meets too.
     observe = any(station.speeds and station.background for station in network.model.stations.values())
     meets = np.empty((3, len(loads), loads.shape[1] + observe, len(shared)))
-    for rows, sample in _by_rates(rates, shared.any()):
+    for rows, sample in _by_rates(rates, (shared | coupled).any()):
         alone = solve_open(network, rates[sample], overloaded[sample], ~shared | overloaded[sample[0]], use_qna)
         meets[:, rows] = np.concatenate([alone, alone[:, :, :1]], axis=2) if observe else alone
-        if (wanted := shared & ~overloaded[sample[0]]).any():
-            present = np.pad(users[rows], ((0, 0), (0, 1))) if observe else users[rows]
-            for answer in solve_closed(network, rates[sample[0]], present, wanted, solver):
-                whole = len(answer.rows) == len(loads)
-                places = np.arange(len(loads))[rows][answer.rows]
-                _fill(meets, slice(None) if whole else places, wanted, answer.meets)
-                names += [] if answer.solver in names else [answer.solver]
-                ran[places] = names.index(answer.solver)
+        wanted, chosen = shared & ~overloaded[sample[0]], coupled & ~overloaded[sample[0]]
+        present = np.pad(users[rows], ((0, 0), (0, 1))) if observe else users[rows]
+        if chosen.any():
+            settled = settle_devices(network, rates[sample[0]], present, wanted, chosen, solver)
+            stretch[np.ix_(np.arange(len(loads))[rows], chosen)] = settled.stretch
+            iterations[rows] = settled.evaluations
+            answers: Iterable[Answer] = settled.answers
+        else:
+            answers = solve_closed(network, rates[sample[0]], present, wanted, solver) if wanted.any() else ()
+        for answer in answers:
+            whole = len(answer.rows) == len(loads)
+            places = np.arange(len(loads))[rows][answer.rows]
+            _fill(meets, slice(None) if whole else places, wanted, answer.meets)
+            names += [] if answer.solver in names else [answer.solver]
+            ran[places] = names.index(answer.solver)
+    for k in network.devices:
+        meets[WAIT, :, :, k] = np.maximum(stretch[:, k, None] - 1, 0)
+    exact = product_form and not network.demand[:, network.is_device].any()
     return Solution(
         network=network,
         loads=loads,
@@ -90,7 +102,8 @@ def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solut
         starved=starved,
         solvers=tuple(names),
         solver_index=ran,
-        exact=np.array([product_form and name in (*EXACT, OPEN[0]) for name in names])[ran],
+        exact=np.array([exact and name in (*EXACT, OPEN[0]) for name in names])[ran],
+        iterations=iterations,
     )
 
 

@@ -61,6 +61,7 @@ def _intervals(batch: Batch, *measures: str) -> Columns:
 def _system(batch: Batch, tails: Array) -> Columns:
     solution = batch.solution
     network, closed = solution.network, solution.network.closed
+    unsettled = 0 * solution.residual[:, None]
     first = np.where(solution.is_bottleneck.any(axis=1), solution.is_bottleneck.argmax(axis=1), -1)
     return {
         "workload": Labels(network.workloads),
@@ -81,6 +82,10 @@ def _system(batch: Batch, tails: Array) -> Columns:
         "exact": solution.exact[:, None],
         **_intervals(batch, "throughput", "response_time", "max_throughput"),
         "extrapolated": Flags(extrapolated(solution)),
+        "max_throughput_at_least": solution.at_least,
+        "iterations": Whole(solution.iterations[:, None] + unsettled),
+        "residual": solution.residual[:, None],
+        "converged": Flags(solution.converged[:, None] + unsettled),
     }
 
 
@@ -112,6 +117,7 @@ def _stations(batch: Batch) -> Columns:
         "wait_probability": solution.station_wait_probability,
         "is_bottleneck": solution.is_bottleneck,
         **_intervals(batch, "utilization"),
+        "past_curve": solution.past_curve,
     }
 
 

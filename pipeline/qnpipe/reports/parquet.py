@@ -21,7 +21,7 @@ _UNITS = {
     "servers": r"(current_|cautious_)?servers|background",
     "replicas": r"(current_|cautious_)?replicas",
     "visits per request": r"visits",
-    "ratio": r"speedup",
+    "ratio": r"residual|speedup",
 }
 _SUFFIX = r"(_p\d+)?(_low|_high|_lower|_upper)?"
 

@@ -35,6 +35,8 @@ def print_prediction(prediction: Prediction) -> None:
         say("* Extrapolation: beyond the highest load that the fit measured.")
     for number in shown:
         say(_verdict(batches[number]))
+    if settling := _settling(batches):
+        say(settling)
     if prediction.out is not None:
         say(f"Reports are in {prediction.out}.")
 
@@ -78,6 +80,9 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
         solution = batches[number].solution
         first = (number * len(solution.loads) + row) * len(network.workloads)
         busy = solution.utilization[row, solution.is_bottleneck[row].argmax()]
+        full = (solution.overloaded[row] & ~solution.network.at_least).any()
+        unsure = network.at_least[solution.is_bottleneck[row].argmax()] and solution.is_bottleneck[row].any()
+        endless = "unstable" if full or not network.at_least.any() else "not known"
         for item in prediction.tables["system"].slice(first, len(network.workloads)).to_pylist():
             users = item["users"]
             lines.append(
@@ -86,19 +91,19 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                     *[item["workload"]] * several,
                     "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
-                    "unstable" if item["response_time"] is None else show_duration(item["response_time"]),
-                    *[_response_interval(item)] * bool(batches[0].versions),
+                    endless if item["response_time"] is None else show_duration(item["response_time"]),
+                    *[_response_interval(item, endless)] * bool(batches[0].versions),
                     show_duration(item["response_time_p95"]),
-                    item["bottleneck"] or "-",
+                    "not known" if unsure else item["bottleneck"] or "-",
                     show_percent(busy if item["bottleneck"] else None),
                 ]
             )
     print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
 
 
-def _response_interval(item: Mapping[str, Any]) -> str:
+def _response_interval(item: Mapping[str, Any], endless: str) -> str:
     low, high = item["response_time_low"], item["response_time_high"]
-    return "-" if low is None else f"{show_duration(low)} to {'unstable' if high is None else show_duration(high)}"
+    return "-" if low is None else f"{show_duration(low)} to {endless if high is None else show_duration(high)}"
 
 
 def _print_stations(solution: Solution) -> None:
@@ -119,6 +124,26 @@ def _print_stations(solution: Solution) -> None:
         say(f"(the busiest {len(busiest)} of {len(network.stations):,} stations)")
 
 
+def _settling(batches: Sequence[Batch]) -> str | None:
+    residuals = np.concatenate([batch.solution.residual for batch in batches])
+    if np.isnan(residuals).all():
+        return None
+    most = max(batch.solution.iterations.max() for batch in batches)
+    outcome = "converged" if all(batch.solution.converged.all() for batch in batches) else "did not all converge"
+    return (
+        f"Queue-dependent times {outcome} in at most {show_count(most, 'iteration')}; "
+        f"the largest residual is {np.nanmax(residuals):.1g}."
+    )
+
+
+def _next_limit(solution: Solution) -> str:
+    network, limit = solution.network, solution.known_limit[-1, 0]
+    if len(network.workloads) > 1 or not np.isfinite(limit):
+        return ""
+    name = network.stations[np.where(network.at_least, np.inf, solution.limits[-1, 0]).argmin()]
+    return f" The first known limit is {name}, at {show_number(limit, 4)}/s."
+
+
 def _verdict(batch: Batch) -> str:
     """At the batch's last load, which matters only where there are several workloads."""
     solution, network = batch.solution, batch.solution.network
@@ -131,7 +156,9 @@ def _verdict(batch: Batch) -> str:
     for w, name in enumerate(network.workloads):
         most, knee = solution.max_throughput[-1, w], saturation_users(solution)[-1, w]
         limit = f"{show_number(most, 4)}/s" if np.isfinite(most) else "not known"
-        if batch.versions:
+        if solution.at_least[-1, w]:
+            limit = f"at least {limit}"
+        elif batch.versions:
             low, high = (show_number(end[-1, w], 4) for end in batch.intervals["max_throughput"])
             limit += f" (90%: {low} to {high})"
         if len(network.workloads) > 1:
@@ -139,5 +166,10 @@ def _verdict(batch: Batch) -> str:
         else:
             limits.append(f"{limit}, saturating at about {show_count(knee, 'user')}" if knee >= 1.5 else limit)
     alone = " if it alone grows" if len(limits) > 1 else ""
+    if (solution.is_bottleneck[-1] <= network.at_least).all():
+        return (
+            f"{opening}Highest throughput{alone}: {listing(limits)}. The bottleneck is not known: that is only as far "
+            f"as the curve of {listing(names)} goes.{_next_limit(solution)}"
+        )
     plural = "s" if len(names) > 1 else ""
     return f"{opening}Bottleneck{plural}: {listing(names)}. Highest throughput{alone}: {listing(limits)}."

@@ -1,0 +1,54 @@
+"""Many roots at once by Chandrupatla's method, which keeps each root between two points of opposite sign.
+
+It interpolates through the last three points where they are smooth enough for that, and otherwise halves.
+SciPy has the method too, but importing it costs more than a whole sweep.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qnpipe.solvers.arrays import Array, Counts
+
+WIDTH = 1e-10
+ZERO = 1e-13
+_MOST_STEPS = 100
+
+
+def find_roots(function: Callable[[Counts, Array], Array], low: Array, high: Array) -> Array:
+    """The point of least |f| that was tried. `function` takes the places not yet done, and a point for each."""
+    rows: Counts = np.arange(len(low))
+    new, other = low, high
+    at_new, at_other = function(rows, low), function(rows, high)
+    share = _quotient(at_new, at_new - at_other)
+    roots = np.empty(len(low))
+    for _ in range(_MOST_STEPS):
+        roots[rows] = np.where(np.abs(at_new) <= np.abs(at_other), new, other)
+        width = np.abs(other - new)
+        going = (np.minimum(np.abs(at_new), np.abs(at_other)) > ZERO) & (width > WIDTH) & (at_new * at_other < 0)
+        if not going.any():
+            break
+        rows = rows[going]
+        new, other, at_new, at_other = (item[going] for item in (new, other, at_new, at_other))
+        margin = 0.4 * WIDTH / width[going]
+        point = new + share[going].clip(margin, 1 - margin) * (other - new)
+        value = function(rows, point)
+        same = (value > 0) == (at_new > 0)
+        old, at_old = np.where(same, new, other), np.where(same, at_new, at_other)
+        other, at_other = np.where(same, other, new), np.where(same, at_other, at_new)
+        new, at_new = point, value
+        share = _next_share(_quotient(old - new, other - new), at_new, at_other, at_old)
+    return roots
+
+
+def _next_share(old: Array, at_new: Array, at_other: Array, at_old: Array) -> Array:
+    """The next point, on the scale that has the newest at 0 and the other end at 1, as `old` is."""
+    place, level = _quotient(np.ones(len(old)), 1 - old), _quotient(at_new - at_other, at_old - at_other)
+    smooth = (level**2 < place) & ((1 - level) ** 2 < 1 - place)
+    towards_other = _quotient(at_new * at_old, (at_other - at_new) * (at_other - at_old))
+    towards_old = _quotient(at_new * at_other, (at_old - at_new) * (at_old - at_other))
+    return np.where(smooth, towards_other + old * towards_old, 0.5)
+
+
+def _quotient(top: Array, bottom: Array) -> Array:
+    return np.asarray(np.divide(top, bottom, out=np.zeros(len(top)), where=bottom != 0))
