@@ -87,6 +87,13 @@ def test_a_writer_that_meets_a_lock_names_its_holder(cli, monkeypatch):
     assert (done.status, f"PID {process.pid}" in done.err) == (1, True)
 
 
+@pytest.mark.parametrize("name", ["MEMORY", "THREADS"])
+def test_a_limit_that_makes_no_sense_is_a_wrong_call(cli, monkeypatch, name):
+    monkeypatch.setenv(f"QNPIPE_{name}", "plenty")
+    done = cli("sql", "select 1")
+    assert (done.status, "cannot be 'plenty'" in done.err) == (2, True)
+
+
 def test_memory_threads_and_spill_folder_can_be_set(monkeypatch, workdir):
     for name, value in {"MEMORY": "256MiB", "THREADS": "1", "SPILL": "spill"}.items():
         monkeypatch.setenv(f"QNPIPE_{name}", value)

@@ -14,7 +14,7 @@ from qnpipe.readers.log import Log
 from qnpipe.readers.options import Options, make_options
 from qnpipe.readers.scan import Scan, scan
 from qnpipe.warehouse.connection import first_line, transaction
-from qnpipe.warehouse.limits import scratch_folder
+from qnpipe.warehouse.limits import scratch_folder, sparingly
 from qnpipe.warehouse.loading import load, stored_path
 from qnpipe.warehouse.repeats import EarlierCopy, settle_repeats
 from qnpipe.warehouse.schema import Connection
@@ -64,7 +64,7 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
     if same is None:
         grown = next((source for size, digest, source in known if _has_grown(content, size, digest)), None)
         try:
-            return _load(db, path, options, strict, content, stamp, grown)
+            return sparingly(db, lambda: _load(db, path, options, strict, content, stamp, grown))
         except EarlierCopy as copy:
             same = (copy.source_id,)
     _remember(db, same[0], path, content, stamp)

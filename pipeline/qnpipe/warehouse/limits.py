@@ -3,17 +3,23 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import duckdb
 
 from qnpipe.errors import QnpipeError, UsageError
 from qnpipe.files import remove_abandoned
 from qnpipe.units import parse_duration
+
+T = TypeVar("T")
+
+USUAL_MB = 1200
+STREAMING_MB = 300
 
 
 @dataclass(frozen=True)
@@ -68,13 +74,36 @@ def scratch_folder() -> Iterator[Path]:
 def apply_limits(db: duckdb.DuckDBPyConnection) -> Iterator[None]:
     limits = current_limits()
     with scratch_folder() as folder:
-        settings = {"memory_limit": limits.memory, "threads": limits.threads, "temp_directory": str(folder)}
-        for name, value in settings.items():
-            try:
-                if value is not None:
-                    db.execute(f"set {name} = ?", [value])
-            except duckdb.Error as error:
-                raise UsageError(
-                    f"{name.replace('_', ' ')} cannot be '{value}'. Give memory like 2GB, threads as a number."
-                ) from error
+        for name, value in {"threads": limits.threads, "temp_directory": str(folder)}.items():
+            if value is not None:
+                _set(db, name, value)
+        _limit_memory(db, USUAL_MB)
         yield
+
+
+def sparingly(db: duckdb.DuckDBPyConnection, work: Callable[[], T]) -> T:
+    """Do work that streams in little memory, which DuckDB would otherwise fill. If that is too little, do it again."""
+    _limit_memory(db, STREAMING_MB)
+    try:
+        return work()
+    except duckdb.OutOfMemoryException:
+        _limit_memory(db, 4 * USUAL_MB)
+        return work()
+    finally:
+        with suppress(duckdb.Error):
+            _limit_memory(db, USUAL_MB)
+
+
+def _limit_memory(db: duckdb.DuckDBPyConnection, megabytes: int) -> None:
+    """What the user set, else so much for two threads and a quarter more for each further one."""
+    [(threads,)] = db.execute("select current_setting('threads')").fetchall()
+    _set(db, "memory_limit", current_limits().memory or f"{megabytes * max(threads + 2, 4) // 4}MB")
+
+
+def _set(db: duckdb.DuckDBPyConnection, name: str, value: str) -> None:
+    try:
+        db.execute(f"set {name} = ?", [value])
+    except (duckdb.ProgrammingError, duckdb.DataError) as error:
+        raise UsageError(
+            f"{name.replace('_', ' ')} cannot be '{value}'. Give memory like 2GB, and threads as a number."
+        ) from error
