@@ -14,7 +14,9 @@ parts as (
     from steps
     where counts
     union all by name
-    select record, case when counts then 0 else rows end as rows, 'all' as class, start_time, end_time, users
+    select record, case when counts then 0 else rows end as rows, 'all' as class, start_time, end_time,
+        -- A long silence lies between two runs.
+        case when end_time - start_time < interval 5 minute then users end as users
     from steps
     where is_total
 )

@@ -103,8 +103,15 @@ def test_any_server_s_json_lines_give_classes_and_failures(write):
     assert (stays(), rows("select class, ok from events")) == ([0.04], [("GET /a/:id", False)])
 
 
-def test_a_plain_table_in_json_lines_stays_plain(write):
-    line = {"timestamp": "2026-03-01T10:00:00Z", "duration": 2, "endpoint": "buy", "path": "/buy", "status": 200}
+@pytest.mark.parametrize(
+    "line",
+    [
+        {"timestamp": 1772359200, "duration": 2, "endpoint": "buy", "path": "/buy", "status": 200},
+        {"timestamp": 1772359200, "request_time": 2, "request": "r1"},
+        {"start": 1772359200, "end": 1772359202, "url": "/buy", "user_agent": "curl", "id": 1, "traceId": "a"},
+    ],
+)
+def test_a_plain_table_in_json_lines_stays_plain(write, line):
     assert load(write("a.jsonl", json.dumps(line))).format == "jsonl stays"
 
 

@@ -29,6 +29,12 @@ def test_a_reset_gives_no_negative_interval_and_is_reported(write):
     assert (counts(outcome), "reset" in " ".join(outcome.notes)) == ((3, 1, 0), True)
 
 
+def test_the_time_between_two_runs_in_one_file_has_no_users(write):
+    run = [(0, "5,,Aggregated,0,0,0"), (1, "5,,Aggregated,9,0,10")]
+    load(write("h.csv", history(*run) + history(*((second + 3600, rest) for second, rest in run))))
+    assert rows("select epoch(end_time - start_time), completions, users from counters") == [(1, 9, 5)] * 2
+
+
 def test_a_name_s_first_row_counts_from_zero_and_the_total_is_not_added(write):
     text = history((0, "1,,Aggregated,0,0,0"), (2, "2,GET,/a,4,0,50"), (2, "2,,Aggregated,4,0,50"))
     assert counts(load(write("h.csv", text))) == (2, 1, 0)

@@ -13,7 +13,7 @@ from qnpipe.readers.table import describe, line_query
 from qnpipe.readers.values import split_header
 
 _COMMON_LINE = rf'^[^{{"]*\[{COMMON_TIME}\][^"]*"'
-_PLAIN_KEYS = {"arrival", "arrival_time", "completion", "completion_time", "station", "class", "service_time"}
+_PLAIN_KEYS = {"arrival", "arrival_time", "completion", "completion_time", "end", "end_time", "station", "class"}
 _NGINX_KEYS = {"msec", "time_local", "time_iso8601", "request_time", "request_uri", "upstream_response_time"}
 _SERVER_KEYS = {"remote_addr", "remote_ip", "user_agent", "http_user_agent", "referer", "bytes_sent"}
 
@@ -49,7 +49,8 @@ def _writer(log: Log) -> str | None:
 def _json_writer(log: Log, keys: list[str]) -> str | None:
     """JSON lines are a plain table unless they have a URL and something that only a web server writes."""
     names, found = {split_header(key)[0] for key in keys}, find_names(keys)
-    has_url = found.keys() & {"url", "request"} or len(names & _NGINX_KEYS) > 1
+    urls = [keys[found[field]] for field in ("url", "request") if field in found]
+    has_url = len(names & _NGINX_KEYS) > 1 or any("/" in str(row.get(key)) for row in head_objects(log) for key in urls)
     if names & _PLAIN_KEYS or log.options.map.keys() - MAPPED.keys() or not has_url:
         return None
     if names & _NGINX_KEYS:

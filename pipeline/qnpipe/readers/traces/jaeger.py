@@ -80,14 +80,15 @@ def _sample_rate(tags: Tags) -> float | None:
 
 def _found(log: Log) -> Iterator[Found]:
     is_wrapped = re.search(r'"data"\s*:\s*\[', log.head.partition('"traceID"')[0])
+    traces = 0
     for piece in pieces(log, ("data.item",) if is_wrapped else ("", "item")):
-        trace = piece.value
+        trace, traces = piece.value, traces + 1
         if isinstance(trace, dict) and isinstance(trace.get("spans"), list):
             make = partial(_span, trace.get("processes"))
             yield from (spans.parsed(replace(piece, value=span), _Span, make) for span in trace["spans"])
         elif trace is not None:
             yield spans.parsed(piece, _Span, partial(_span, None))
-    if is_wrapped:
+    if is_wrapped and traces > 1:
         log.note("Jaeger's search returns only so many traces. If it reached that limit, throughput is too low.")
 
 

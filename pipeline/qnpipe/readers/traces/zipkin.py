@@ -1,6 +1,5 @@
 """Zipkin's v2 JSON: a list of spans, or a list of such lists."""
 
-import re
 from typing import Any
 
 import msgspec
@@ -50,9 +49,8 @@ def _span(span: _Span) -> Span:
 
 
 def _recognise(log: Log) -> bool:
-    has_keys = '"traceId"' in log.head and re.search(r'"(localEndpoint|binaryAnnotations|id)"\s*:', log.head)
-    is_list = re.match(r"\s*\[[\s\[]*\{", log.head)
-    return bool(has_keys and (is_list or (log.head.lstrip().startswith("{") and '"localEndpoint"' in log.head)))
+    has_endpoints = '"localEndpoint"' in log.head or '"binaryAnnotations"' in log.head
+    return log.head.lstrip()[:1] in "[{" and '"traceId"' in log.head and has_endpoints
 
 
 def _read(log: Log) -> Reading:
