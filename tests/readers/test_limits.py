@@ -56,3 +56,9 @@ def test_brackets_in_strings_are_not_nesting(piece):
     follow("[" * DEEPEST_NESTING + strings)
     with pytest.raises(qnpipe.QnpipeError):
         follow("[" * DEEPEST_NESTING + strings + ", [")
+
+
+@pytest.mark.parametrize("cell", ['s="1"><v>1e300', 's="2"><v>-1e300', 's="1"><v>NaN', 't="s"><v>99', "><v>x</c>"])
+def test_a_sheet_with_an_impossible_cell_gets_a_clear_error(write, xlsx, cell):
+    with pytest.raises(qnpipe.QnpipeError, match=r"log\.xlsx"):
+        qnpipe.ingest(write("log.xlsx", xlsx(log=f'<row r="1"><c r="A1" {cell}</v></c></row>')))

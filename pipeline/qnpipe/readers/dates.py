@@ -44,10 +44,14 @@ def _written_dates(log: Log, columns: Sequence[Column]) -> dict[Written, list[in
     """Each date as written, with the hours that it has."""
     cells = ", ".join(dict.fromkeys(f"split_part({column.sql}, ':', 1) || ':'" for column in columns))
     found = log.db.execute(f"select distinct unnest([{cells}]) as stem from ({columns[0].table}) order by stem")
+    # The stems end before any AM or PM. Only the hours on each side of midnight matter.
+    is_twelve_hour = any(re.search(r"[ap]\.?m\b", value, re.I) for value in columns[0].sample[:10])
+    as_night = {11: 23, 12: 0} if is_twelve_hour else {}
     hours: dict[Written, list[int]] = {}
     for (stem,) in found.fetchall():
         if match := re.match(_DATE, stem or ""):
-            hours.setdefault((match[1], match[2], match[3]), []).extend([int(match[4])] if match[4] else [])
+            seen = hours.setdefault((match[1], match[2], match[3]), [])
+            seen += [as_night.get(int(match[4]), int(match[4]))] if match[4] else []
     return hours
 
 
@@ -73,6 +77,6 @@ def _settled(fitting: dict[str, list[tuple[date, list[int]]]]) -> str | None:
 
 def _runs_through_midnight(days: list[tuple[date, list[int]]]) -> bool:
     return any(
-        later - earlier == timedelta(days=1) and {23, 11} & set(evening) and {0, 12} & set(morning)
+        later - earlier == timedelta(days=1) and 23 in evening and 0 in morning
         for (earlier, evening), (later, morning) in pairwise(sorted(days))
     )

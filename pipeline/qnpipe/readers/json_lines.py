@@ -21,7 +21,7 @@ Key = tuple[str, ...]
 def head_objects(log: Log) -> list[dict[str, Any]]:
     """The objects on the file's first lines."""
     objects = []
-    for line in log.head.split("\n"):
+    for line in log.head.split("\n") if "{" in log.head else ():
         if line.lstrip().startswith("{"):
             if line.count("{") + line.count("[") > DEEPEST_NESTING:
                 Nesting(log.path).check(line.encode(errors="replace"))

@@ -33,10 +33,10 @@ def number_sql(log: Log, column: Column, field: str, cell: str | None = None) ->
 
 def _decimal_mark(log: Log, column: Column, field: str) -> str:
     """`point`, `comma`, or `unknown`, under which `1.234` is a fraction and `1,234` is no number."""
-    if column.localised or any("," in value for value in column.sample):
-        marks, doubtful = _whole_column(log, column)
-    else:
+    with_commas = (value for peer in (column, *column.peers) for value in peer.sample if "," in value)
+    if not (column.localised or any(re.match(r"[-+]?[\d.]*,\d", value) for value in with_commas)):
         return "unknown"
+    marks, doubtful = _whole_column(log, column)
     if not marks:
         marks = _marks_shown(value for peer in column.peers for value in peer.sample)
     if len(marks) == 1:

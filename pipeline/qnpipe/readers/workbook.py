@@ -14,6 +14,7 @@ from qnpipe.readers.scan import CHUNK
 
 MOST_CELLS = 50_000_000
 
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError, OSError)
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d{1,18})""")
 
 
@@ -43,7 +44,10 @@ def sheets(log: Log) -> Iterator[tuple[str, Log]]:
                 rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 csv.writer(text, lineterminator="\n", delimiter="\t").writerows(map(_text, row) for row in rows)
             yield name, log.converted(copy)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
+    except BaseException as error:
+        # A panic in the library's Rust has a class that cannot be imported.
+        if not isinstance(error, (CalamineError, *_DAMAGE)) and type(error).__name__ != "PanicException":
+            raise
         raise log.error(f"the workbook is damaged ({error}). Save it again as xlsx or CSV.") from error
 
 
