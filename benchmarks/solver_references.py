@@ -1,7 +1,10 @@
 """Right answers that share no code with the solvers, and seeded models to try them on."""
 
+import decimal
 import itertools
+import operator
 from dataclasses import dataclass
+from decimal import Decimal
 
 import mpmath
 import numpy as np
@@ -74,13 +77,13 @@ def _station_state(servers, jobs, inflows):
 
 
 def buzen(model, digits=40):
-    """Buzen's convolution for one closed workload, in floats of unlimited range, a station at a time."""
+    """Buzen's convolution for one closed workload, in decimals of unlimited range, a station at a time."""
     [(name, workload)] = model.workloads.items()
     users, stations = workload.users, list(model.stations.values())
-    with mpmath.workdps(digits):
-        think = [mpmath.mpf(1)]
+    with decimal.localcontext(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX):
+        think = [Decimal(1)]
         for count in range(1, users + 1):
-            think.append(think[-1] * (workload.think_time or 0) / count)
+            think.append(think[-1] * Decimal(workload.think_time or 0) / count)
         weights = [_weights(station, demand_of(station, name), users) for station in stations]
         queues = []
         for k, own in enumerate(weights):
@@ -88,15 +91,19 @@ def buzen(model, digits=40):
             for other in set(range(len(stations))) - {k}:
                 rest = _joined(rest, weights[other], int(stations[other].servers))
             terms = [weight * constant for weight, constant in zip(own, reversed(rest), strict=True)]
-            queues.append(mpmath.fdot(range(users + 1), terms) / sum(terms))
-        throughput = mpmath.fdot(own[:-1], rest[-2::-1]) / sum(terms)
+            queues.append(_dot(range(users + 1), terms) / sum(terms))
+        throughput = _dot(own[:-1], rest[-2::-1]) / sum(terms)
         return Reference([float(throughput)], [float(sum(queues) / throughput)], [float(q) for q in queues])
 
 
+def _dot(first, second):
+    return sum(map(operator.mul, first, second))
+
+
 def _weights(station, demand, users):
-    weights = [mpmath.mpf(1)]
+    weights = [Decimal(1)]
     for jobs in range(1, users + 1):
-        weights.append(weights[-1] * demand / speed(station, jobs))
+        weights.append(weights[-1] * Decimal(demand) / Decimal(speed(station, jobs)))
     return weights
 
 
@@ -105,7 +112,7 @@ def _joined(constants, weights, servers):
     for count in range(len(constants)):
         if count >= servers:
             tail = tail * weights[servers] / weights[servers - 1] + weights[servers] * constants[count - servers]
-        result.append(tail + mpmath.fdot(weights[:servers], constants[max(count - servers + 1, 0) : count + 1][::-1]))
+        result.append(tail + _dot(weights[:servers], constants[max(count - servers + 1, 0) : count + 1][::-1]))
     return result
 
 
