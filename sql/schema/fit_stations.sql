@@ -3,7 +3,7 @@ create table fit_stations (
     fit_id integer not null, -- The fit.
     station varchar not null, -- The station.
     kind varchar not null, -- The kind of station, as in the model file.
-    servers double, -- Servers at each replica. NULL for a delay.
+    servers double, -- Servers at each replica. NULL for a delay, and for a disk whose capacity is not known.
     replicas integer not null, -- Identical copies of the station.
     demand double not null, -- Work per request, seconds.
     demand_low double, -- Lower end of the demand's 90% interval, seconds.

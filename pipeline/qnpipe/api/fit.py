@@ -44,6 +44,8 @@ class Fit(Result):
     max_throughput: float | None
     max_throughput_low: float | None
     max_throughput_high: float | None
+    max_throughput_at_least: bool
+    """Whether that is only the most that was measured of a disk. There is then no bottleneck, and no interval."""
     out: str | None
 
     parameters = Frame()
@@ -92,6 +94,7 @@ def fit(
     solution = solve(model, 0)
     most = [solution.max_throughput, *intervals(solution, versions(model))["max_throughput"]]
     highest, lowest_end, highest_end = (value.item() if value.item() >= 0 else None for value in most)
+    at_least = bool(solution.at_least[0, 0])
     think = model.workloads[NAME].think_time
     think_ends = [None, None] if think is None else [float(end) for end in interval(think, fitted.think_draws)]
     full = [station for station, flag in zip(model.stations, solution.is_bottleneck[0], strict=True) if flag]
@@ -109,9 +112,10 @@ def fit(
         think_time=think,
         think_time_low=think_ends[0],
         think_time_high=think_ends[1],
-        bottleneck=full[0] if full else None,
+        bottleneck=full[0] if full and not at_least else None,
         max_throughput=highest,
-        max_throughput_low=lowest_end,
-        max_throughput_high=highest_end,
+        max_throughput_low=None if at_least else lowest_end,
+        max_throughput_high=None if at_least else highest_end,
+        max_throughput_at_least=at_least,
         out=None if out is None else os.fspath(out),
     )

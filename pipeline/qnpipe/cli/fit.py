@@ -74,7 +74,9 @@ def print_fit(result: "Fit") -> None:
     for row in result.tables["diagnostics"].to_pylist():
         if row["level"] == "note":
             say(row["message"])
-    if result.bottleneck is None:
+    if result.max_throughput_at_least:
+        say(f"No bottleneck is known. Highest throughput: at least {show_number(result.max_throughput)}/s.")
+    elif result.bottleneck is None:
         say("No bottleneck is known: no station's capacity was measured.")
     else:
         most, low, high = map(
@@ -94,7 +96,7 @@ def _print_stations(result: "Fit") -> None:
         [
             row["station"],
             f"{row['replicas']} × " * (row["replicas"] > 1)
-            + (show_number(row["servers"]) if row["servers"] else "delay"),
+            + (show_number(row["servers"]) if row["servers"] or row["kind"] != "delay" else "delay"),
             *_demand(row),
             "-" if row["upper_bound"] or row["background"] is None else show_number(round(row["background"], 3)),
             show_percent(row["utilization"]),

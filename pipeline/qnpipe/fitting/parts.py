@@ -9,6 +9,7 @@ from qnpipe.fitting.estimators.delay import traced
 from qnpipe.fitting.observations import discounted
 from qnpipe.fitting.subject import Estimate, Subject
 from qnpipe.model import Station
+from qnpipe.model.devices import sustained_work
 from qnpipe.solvers.arrays import Array, ratio
 
 
@@ -22,9 +23,7 @@ class Part:
 
     @property
     def capacity(self) -> float:
-        station = self.estimate.station
-        each = np.inf if station.kind == "delay" else station.speeds[-1] if station.speeds else station.servers
-        return each * self.replicas
+        return sustained_work(self.estimate.station) * self.replicas
 
     def background(self, values: Array | float) -> Array:
         """On each replica, and short of taking all of it."""
@@ -34,6 +33,8 @@ class Part:
         estimate = self.estimate
         background = 0.0 if estimate.station.kind == "delay" else rounded(float(self.background(estimate.background)))
         station = replace(estimate.station, replicas=self.replicas, background=background)
+        if station.response_time_at and self.visits:
+            return replace(station, visits=_by_class(classes, self.visits[0], self.visits[0]))
         if self.visits is None or (estimate.demand > 0)[self.visits[0] == 0].any():
             return replace(station, demand=_by_class(classes, estimate.demand, np.ones(len(classes))))
         visits = self.visits[0]
@@ -42,7 +43,7 @@ class Part:
 
 
 def make_part(subject: Subject, estimate: Estimate) -> Part:
-    visits = traced(subject, "stays") if subject.place.traced else None
+    visits = traced(subject, "stays") if subject.place.traced else estimate.visits
     if visits is None and np.nansum(subject.own.throughput) > 0:
         own = discounted(subject.own, subject.seen.failure_cost)
         visits = subject.per_request(own.throughput, own.class_throughput)[:2]

@@ -30,6 +30,8 @@ class Place:
     background: float | None = None
     wanted: bool = False
     """Whether the user named it, so that it is never left out."""
+    sized: bool = False
+    """Whether the user gave its servers."""
 
     @property
     def watched(self) -> bool:
@@ -119,7 +121,8 @@ def _sized(place: Place, servers: float) -> Place:
     series, monitor = place.series, place.monitors.get("busy_time")
     factor = servers / series.servers if monitor and monitor.given_as_share else np.ones(len(series.busy))
     sized = {"busy": series.busy * factor, "class_busy": series.class_busy * factor[:, None]}
-    return replace(place, series=replace(series, **sized, servers=np.full(len(factor), servers)), servers=servers)
+    series = replace(series, **sized, servers=np.full(len(factor), servers))
+    return replace(place, series=series, servers=servers, sized=True)
 
 
 def _same(service: Place, host: Place) -> Place:

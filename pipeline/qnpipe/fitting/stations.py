@@ -10,6 +10,7 @@ from qnpipe.fitting import clocks, diagnostics
 from qnpipe.fitting.background import measure_background
 from qnpipe.fitting.bootstrap import Bootstrap, spare_normals
 from qnpipe.fitting.busy import stretch
+from qnpipe.fitting.disks import Disk, as_disk
 from qnpipe.fitting.estimators import ESTIMATORS, estimate_station
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.observations import Observations
@@ -32,7 +33,7 @@ class Stations:
 
 def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, method: str | None) -> Stations:
     subjects, findings = _overlapping(seen, bootstrap)
-    subjects = _with_clocks(db, subjects, findings)
+    subjects = _with_clocks(db, [as_disk(subject, method) for subject in subjects], findings)
     whole = {subject.name: subject for subject in subjects}
     screened = {subject.name: screen(subject) for subject in subjects}
     subjects, left_out = relevant([subject for subject, _ in screened.values()])
@@ -98,7 +99,7 @@ def _with_waiting(subjects: Sequence[Subject]) -> list[Subject]:
 
 
 def _estimate(subject: Subject, method: str | None) -> Estimate | None:
-    background = None if method == "law" else measure_background(subject)
+    background = None if method == "law" or isinstance(subject, Disk) else measure_background(subject)
     if background is None:
         return estimate_station(subject, method)
     estimate = estimate_station(background.given_to(subject), method)

@@ -106,6 +106,8 @@ class Estimate:
     background: float = 0.0
     """Over all replicas."""
     background_draws: Array = field(default_factory=lambda: np.zeros(DRAWS))
+    visits: tuple[Array, Array] | None = None
+    """By class, and the draws of that, where the estimator knows them better than a ratio of counts does."""
     separated: Mask | bool = True
     upper_bound: bool = False
     findings: tuple[Finding, ...] = ()

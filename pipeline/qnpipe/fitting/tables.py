@@ -10,6 +10,7 @@ from qnpipe.fitting.fit import Fitted
 from qnpipe.fitting.workload import NAME
 from qnpipe.prediction import solve
 from qnpipe.prediction.arrow import Columns, Labels, to_table
+from qnpipe.prediction.network import compile_model
 from qnpipe.solvers.arrays import Array, ratio
 
 
@@ -33,9 +34,7 @@ def _with_interval(name: str, values: Array, draws: Array) -> Mapping[str, Array
 
 
 def _servers(fitted: Fitted) -> Array:
-    return np.array(
-        [np.nan if item.kind == "delay" else item.servers for item in fitted.model.stations.values()], float
-    )
+    return compile_model(fitted.model).servers
 
 
 def _parameters(fitted: Fitted) -> pa.Table:
@@ -64,7 +63,7 @@ def _stations(fitted: Fitted) -> pa.Table:
     parts, mix = fitted.parts, np.array(list(fitted.model.mix(NAME).values()))
     estimates = [part.estimate for part in parts]
     demand = np.array([item.demand @ mix for item in estimates])
-    queues = np.where(np.isnan(_servers(fitted)), np.nan, 1)
+    queues = np.where([item.station.kind == "delay" for item in estimates], np.nan, 1)
     background = np.array([part.background(part.estimate.background) for part in parts]) * queues
     background_draws = np.array([part.background(part.estimate.background_draws) for part in parts])
     busy = fitted.rate * demand + [item.background for item in estimates]
@@ -75,7 +74,7 @@ def _stations(fitted: Fitted) -> pa.Table:
         "replicas": np.array([part.replicas for part in parts]),
         **_with_interval("demand", demand, np.array([item.demand_draws @ mix for item in estimates])),
         **_with_interval("background", background, background_draws),
-        "utilization": busy / [part.capacity for part in parts] * queues,
+        "utilization": busy / [part.capacity for part in parts] + 0 * _servers(fitted),
         "method": Labels([item.method for item in estimates]),
         "upper_bound": np.array([item.upper_bound for item in estimates]),
         "is_bottleneck": solve(fitted.model).is_bottleneck[0],

@@ -61,6 +61,11 @@ def compare(db: Connection, model: Model, spans: Sequence[Span], options: Option
         raise QnpipeError("the held-out time has no load to predict. Choose another with --since and --until.")
     if np.nansum(levels.system.class_throughput) < 0.95 * levels.system.throughput.sum():
         warnings.append("the held-out data have classes that the fit never saw. They are taken to be like the rest.")
+    if solve(levels.model_at(model, len(levels.loads) - 1)).past_curve.any():
+        warnings.append(
+            "the held-out load is past the most that the fit saw of a disk, where throughput is held and nothing is "
+            "promised. The error there says how much more the disk can do."
+        )
     busy = _utilizations(seen, levels, model)
     drawn = versions(model)
     rows = [row for level in range(len(levels.loads)) for row in _rows(levels, level, model, drawn, busy)]
@@ -98,7 +103,7 @@ def _utilizations(seen: Observations, levels: Levels, model: Model) -> dict[str,
     found = {}
     for place in seen.places:
         station = model.stations.get(place.name)
-        if station and station.kind != "delay" and place.watched:
+        if station and station.kind == "queue" and place.watched:
             busy = levels.of(place.series, place.series.watched).busy
             found[place.name] = busy / ((place.servers or station.servers) * place.replicas)
     return found

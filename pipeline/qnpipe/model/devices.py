@@ -1,5 +1,6 @@
 """The rules for the stations whose time per visit depends on their own queue."""
 
+import math
 from itertools import pairwise
 
 from qnpipe.model.faults import Fault, Key
@@ -17,6 +18,14 @@ def least_time(station: Station) -> float | None:
     if station.response_time_at:
         return min(time for _, time in station.response_time_at)
     return station.rotation_time * (0.5 + 1 / station.sectors) if station.rotation_time and station.sectors else None
+
+
+def sustained_work(station: Station) -> float:
+    """The servers' worth of work that one replica does with an endless queue. Background must be less."""
+    if station.response_time_at:
+        queue, time = station.response_time_at[-1]
+        return queue / time * min(time for _, time in station.response_time_at)
+    return math.inf if station.kind == "delay" else station.speeds[-1] if station.speeds else station.servers
 
 
 def check_device(key: Key, station: Station) -> None:
@@ -65,7 +74,7 @@ def _check_pace(key: Key, station: Station, points: tuple[tuple[float, float], .
             (*key, "servers"),
             f"is {station.servers:g}, but `response_time_at` has {at_once:.4g} in service at once. Raise or remove it.",
         )
-    if station.background >= (last := points[-1][0] / points[-1][1] * least):
+    if station.background >= (last := sustained_work(station)):
         raise Fault(
             (*key, "background"),
             f"is {station.background:g}, and the last point has only {last:.4g} in service. "

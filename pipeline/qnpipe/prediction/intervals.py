@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from qnpipe.model import Model, Station
+from qnpipe.model.devices import least_time, sustained_work
 from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.solution import Solution
@@ -84,7 +85,7 @@ def _changed(model: Model, changes: Sequence[Change]) -> Model:
 
 
 def _with_room(station: Station) -> Station:
-    capacity = station.speeds[-1] if station.speeds else station.servers
+    capacity = sustained_work(station)
     return station if station.background < capacity else replace(station, background=0.999 * capacity)
 
 
@@ -106,6 +107,10 @@ def _version(model: Model, by_station: dict[str, int], by_workload: int | None) 
 
 
 def _with_demand(station: Station, texts: dict[str, str], number: int) -> Station:
+    if (least := least_time(station)) and isinstance(visits := station.visits, dict):
+        # A curve keeps its shape, so more demand is more visits.
+        more = {name: _shifted(visits[name], texts[name], number, least) for name in visits.keys() & texts}
+        return replace(station, visits=visits | more)
     field = "service_time" if station.demand is None else "demand"
     times: Any = getattr(station, field)
     if not isinstance(times, dict):

@@ -1,9 +1,10 @@
 """The estimators of a station's demand. A new one is a module and a line in ESTIMATORS."""
 
-from qnpipe.fitting.estimators import delay, joint, law, rebuilt, regression, response
+from qnpipe.fitting.estimators import delay, joint, law, parallel, rebuilt, regression, response
 from qnpipe.fitting.subject import Estimate, Estimator, Subject
 
 ESTIMATORS = {
+    "parallel": Estimator("a disk's completions, and its time per request or queue length", parallel.estimate),
     "law": Estimator("busy time", law.estimate),
     "joint": Estimator("utilization, and response times by class that behave as at one queue", joint.estimate),
     "regression": Estimator("utilization from a monitor", regression.estimate),
