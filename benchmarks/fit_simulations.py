@@ -140,3 +140,11 @@ def simulate_tandem(seed, servers, times, rate, requests, draw=None):
         "arrival": START + np.concatenate([stay[0] for stay in stays]),
         "completion": START + np.concatenate([stay[1] for stay in stays]),
     }
+
+
+def simulate_counters(seed, rho):
+    """An hour's throughput and utilization by the minute, under a load that swings slowly."""
+    rng = np.random.default_rng(seed)
+    swing = np.sin(np.linspace(0, 2 * np.pi * rng.uniform(0.7, 3), 60) + rng.uniform(0, 7))
+    rates = rng.poisson(60 * (20 + 10 * swing)) / 60
+    return rates, 0.1 + 0.02 * rates + 0.02 * correlated(rng, 60, rho)

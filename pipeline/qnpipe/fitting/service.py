@@ -7,6 +7,7 @@ the queue that it finds, so the right guess is the one whose service times do no
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -20,6 +21,8 @@ TOLERANCE = 0.03
 """By how much service times may vary with the queue, beyond chance, as a share of their mean."""
 _COMPLETIONS_PER_SPEED = 150
 _MOST_SPEEDS = 1000
+_REGULAR = 0.5
+"""The squared coefficient of variation below which service is too regular for overtaking to show the servers."""
 
 
 @dataclass(frozen=True)
@@ -112,9 +115,11 @@ def rebuild(queue: Queue, servers: float | None) -> Service:
     if queue.size < FEWEST_STAYS or queue.peak == 1:
         guess = _first_come(queue, max(fewest, 1))
         return Service(guess.station, guess.times, shown=False)
-    for guess in _guesses(queue, fewest):
-        if queue.dependence(guess.times) <= TOLERANCE:
-            return guess
+    guesses = chain(_in_turn(queue, max(fewest, 1)), _in_shares(queue))
+    sound = (guess for guess in guesses if queue.dependence(guess.times) <= TOLERANCE)
+    if first := next(sound, None):
+        rivals = [first, *sound] if queue.relative(first.times).var() < _REGULAR else [first]
+        return min(rivals, key=lambda guess: queue.relative(guess.times).var())
     slows = queue.dependence(queue.lasts) > TOLERANCE and queue.lengthening(queue.lasts, _middle(queue)) > 0
     return (slows and measure_speeds(queue)) or Service(Station(kind="delay"), queue.lasts)
 
@@ -188,26 +193,35 @@ def _sharing(queue: Queue, servers: float) -> Service:
     return Service(Station(servers=servers), queue.shared(np.minimum(np.arange(1, queue.peak + 1), servers)))
 
 
-def _guesses(queue: Queue, fewest: int) -> Iterator[Service]:
-    """Those for which the stays show that somebody waited."""
+def _in_turn(queue: Queue, fewest: int) -> Iterator[Service]:
+    """The FCFS guesses for which the stays show that somebody waited."""
+    completions = queue.by_length[0]
+    times = queue.first_come(fewest)
+    # Were all served at once, the latest arrivals would have had their share of the departures.
+    surprise = completions @ np.log(np.maximum(np.arange(1, len(completions) + 1) / fewest, 1))
+    overtaking_shows = surprise > 8 and queue.relative(times).var() >= _REGULAR
+    # Regular service keeps the order even on many servers. Any wrong number of them makes it look less regular.
+    counts = range(fewest, max(min(queue.peak, fewest + 64), fewest) + 1) if queue.dependence(times) else [fewest]
+    spread, servers = min((queue.relative(queue.first_come(count)).var(), count) for count in counts)
+    servers = servers if spread < _REGULAR else fewest
+    if queue.lengthening(queue.lasts, servers) > 4 or (servers == fewest and overtaking_shows):
+        yield _first_come(queue, servers)
+    # A jittery clock makes a few stays seem to overtake.
+    usual = max(int(np.quantile(queue.overtaken, 0.98)) + 1, 1)
+    if usual < fewest and np.mean(queue.found >= usual) > 0.2:
+        yield _first_come(queue, usual)
+
+
+def _in_shares(queue: Queue) -> Iterator[Service]:
+    """The processor-sharing guesses under which completions at each queue length are likeliest."""
     completions, seconds = queue.by_length
-    present = np.arange(1, len(seconds) + 1)
-    for servers in dict.fromkeys([fewest, int(np.quantile(queue.overtaken, 0.99)) + 1]):
-        servers = max(servers, 1)
-        times = queue.first_come(servers)
-        regular = queue.relative(times).var() < 0.5 or not queue.overtaken.any()
-        # Regular service keeps the order even on many servers, and too few of them shorten the rebuilt times.
-        while regular and servers < min(queue.peak, fewest + 64) and queue.lengthening(times, servers) < -4:
-            servers += 1
-            times = queue.first_come(servers)
-        # Were all served at once, the latest arrivals would have had their share of the departures.
-        surprise = completions @ np.log(np.maximum(present / servers, 1))
-        if queue.lengthening(queue.lasts, servers) > 4 or (servers == fewest and not regular and surprise > 8):
-            yield _first_come(queue, servers)
+    present, bins = np.arange(1, len(seconds) + 1), _bins(completions)
     weighted, tail = np.cumsum(completions * np.log(present)), completions.sum() - completions.cumsum()
     capacity = np.cumsum(seconds * present) + (seconds.sum() - seconds.cumsum()) * present
     likelihood = weighted + tail * np.log(present) - completions.sum() * np.log(capacity.clip(1e-300))
     best = int(likelihood.argmax()) + 1
-    for servers in (best, best - 1, best + 1):
-        if servers and queue.lengthening(queue.lasts, servers) > 4:
+    for servers in (best, max(best - 1, 1), best + 1) if queue.lengthening(queue.lasts, best) > 3.5 else ():
+        offered = totals(seconds * np.minimum(present, servers), bins)
+        expected = ratio(offered * completions.sum(), offered.sum())
+        if (np.abs(totals(completions, bins) - expected) <= np.maximum(3.5 * np.sqrt(expected), 0.06 * expected)).all():
             yield _sharing(queue, servers)

@@ -64,11 +64,11 @@ def _scaled(subject: Subject, reading: Proportions) -> tuple[Line, Estimate] | N
     """D = k·T."""
     free = shows_background(subject, reading.times)
     line = busy_line(subject, subject.system.class_throughput @ reading.times, free)
-    scale, margin = line.coefficients[0], 0.03 + 1.5 * margins(subject, line)[0]
+    scale, margin = line.coefficients[0], 1.5 * margins(subject, line)[0]
     if reading.slowed_by is not None:
         background = line.coefficients[-1] if free else given_background(subject)
-        least = 1 - reading.slowed_by * background / subject.capacity
-        most = 1.0 if free or subject.place.background is not None else np.inf
+        least = 0.995 - reading.slowed_by * (0.03 + background / subject.capacity)
+        most = 1.03 if free or subject.place.background is not None else np.inf
         if not least - margin <= scale <= most + margin:
             return None
     draws = coefficient_draws(subject, line, np.eye(len(line.gram))[0])

@@ -82,7 +82,7 @@ def _from_stays(subject: Subject, stays: Stays, local: bool) -> Iterator[Proport
             slope, error = centred @ excess / (centred @ centred), excess.std() / np.sqrt(centred @ centred)
             if slope > 3 * error or not service.shown:
                 times, used = times - slope * gaps, queued
-    if not service.shown and used.all():
+    if used.all() and not (service.shown and _alike_when_queued(queue, times, subject.servers)):
         return
     classes = np.where(used, stays.classes, -1)
     work, counts = (subject.by_class(stays.slots, classes, amounts) for amounts in (times, np.ones(queue.size)))
@@ -91,6 +91,16 @@ def _from_stays(subject: Subject, stays: Stays, local: bool) -> Iterator[Proport
     if counts.any(axis=0).all() and (values > 0).all():
         waits = float(queue.lasts.sum() > 1.15 * service.times.sum())
         yield Proportions("their rebuilt service times", station, values * visits, draws * visits, slowed_by=waits)
+
+
+def _alike_when_queued(queue: Queue, times: Array, servers: float) -> bool:
+    """A little time spent elsewhere shows in the lightest class: it is counted in full only when nobody shares."""
+    classes, values = queue.stays.classes, queue.relative(times)
+    lightest = classes == classes[ratio(times, values, np.inf).argmin()]
+    alone, queued = values[lightest & (queue.found < servers)], values[lightest & (queue.found >= servers)]
+    if min(len(alone), len(queued)) < 30:
+        return True
+    return bool(alone.mean() - queued.mean() <= max(0.04, 3 * values.std() * np.sqrt(1 / len(alone) + 1 / len(queued))))
 
 
 def _from_growth(responses: _Responses, overall: float) -> Iterator[Proportions]:
