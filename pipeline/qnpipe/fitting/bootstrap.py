@@ -12,8 +12,9 @@ import numpy as np
 from qnpipe.solvers.arrays import Array, ratio
 
 DRAWS = 600
-BLOCKS = 30
+BLOCKS = 60
 SEED = 1978
+LAGS = 3
 _FEWEST_FOR_MEMORY = 10
 _MEMORIES = np.linspace(0, 0.92, 24)
 
@@ -32,6 +33,8 @@ class Bootstrap:
         """
         count = len(residuals)
         maker = np.eye(count) - design @ influence
+        if np.trace(maker) < 0.5:
+            return np.zeros((DRAWS, len(influence)))
         lever = np.sqrt(np.diag(maker).clip(1e-3, 1))
         memory = _Memory.of(maker)
         rho = float(memory.estimate(residuals[None])[0])
@@ -91,14 +94,22 @@ class _Memory:
             return _Memory(None)
         lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count))).ravel()
         powers = _MEMORIES[:, None] ** np.arange(count)
-        lagged, plain = (np.bincount(lags, (a.T @ b).ravel()) for a, b in ((maker[1:], maker[:-1]), (maker, maker)))
-        return _Memory(np.maximum.accumulate(powers @ lagged / (powers @ plain) - 2 * _MEMORIES / count))
+        lagged, plain = (np.bincount(lags, (other @ maker).ravel()) for other in (_lagged(maker.T), maker.T))
+        return _Memory(np.maximum.accumulate(powers @ lagged / (powers @ plain) * (1 - 2 / count)))
 
     def estimate(self, residuals: Array) -> Array:
         if self.seen is None:
             return np.zeros(len(residuals))
-        found = ratio((residuals[:, 1:] * residuals[:, :-1]).sum(axis=1), (residuals**2).sum(axis=1))
+        found = ratio((residuals * _lagged(residuals)).sum(axis=1), (residuals**2).sum(axis=1))
         return np.asarray(np.interp(found, self.seen, _MEMORIES))
+
+
+def _lagged(series: Array) -> Array:
+    """The sum of the last few values before each. One lag alone misses slow noise that lies under fast noise."""
+    sums = np.zeros_like(series)
+    for lag in range(1, LAGS + 1):
+        sums[:, lag:] += series[:, :-lag]
+    return sums
 
 
 def _whitened(series: Array, rho: Array) -> Array:

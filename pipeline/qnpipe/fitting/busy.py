@@ -74,7 +74,7 @@ def coefficient_draws(subject: Subject, line: Line, focus: Array) -> Array:
     """By draw and coefficient. With few periods, the noise floor stands in for what residuals cannot show."""
     shifts = subject.bootstrap.deviations(subject.times, line.design, line.influence, line.residuals, focus)
     root = np.linalg.inv(np.linalg.cholesky(line.gram))
-    unseen = spare_normals(len(root)) @ root * noise_floor(subject) / np.sqrt(line.freedom + 1)
+    unseen = spare_normals(len(root)) @ root * 4 * noise_floor(subject) / (line.freedom + 1) ** 1.5
     return non_negative(line.coefficients + shifts + unseen, line.gram)
 
 

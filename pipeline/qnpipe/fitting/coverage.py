@@ -22,8 +22,6 @@ class Logged(NamedTuple):
     station: str
     class_name: str
     may_count_requests: bool
-    counted: bool
-    watched: bool
     servers_given: bool
     sampling_unknown: bool
 

@@ -108,10 +108,10 @@ def _flow(where: str, station: str | None, series: Series) -> Iterator[Finding]:
             f"A backlog built up or drained for {show_duration(series.counted[rows].sum())}: the system was overloaded."
         )
         yield note("flow", text)
-    implied = series.throughput * series.response
+    implied = np.where(series.throughput == 0, 0, series.throughput * series.response)
     both = series.counted * np.isfinite(implied + series.queue)
     little, queue = mean(implied, both), mean(series.queue, both)
-    if abs(little - queue) > 0.15 * max(little, queue) + 0.01:
+    if np.isfinite(series.response).any() and abs(little - queue) > 0.15 * max(little, queue) + 0.01:
         yield warning(
             "littles_law",
             f"Little's law does not hold at {where}: throughput × response time is {show_number(little)}, but the "
@@ -166,7 +166,7 @@ def _early_saturation(whole: Subject, estimate: Estimate) -> list[Finding]:
     full = whole.seconds * (whole.own.busy >= SATURATED * whole.capacity)
     work = mean(whole.system.class_throughput @ estimate.demand, full)
     share = float(ratio(work, whole.capacity - estimate.background))
-    if not 0 < share < 0.85 or np.count_nonzero(full) < max(1, len(full) / 20):
+    if not (whole.place.monitored and 0 < share < 0.85) or np.count_nonzero(full) < max(1, len(full) / 20):
         return []
     text = (
         f"{whole.name}: demand changes with load, or other work came and went. It was saturated for "

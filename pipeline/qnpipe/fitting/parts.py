@@ -1,5 +1,6 @@
 """A fitted station, as a table of the model and with the draws of its parameters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,7 @@ def make_part(subject: Subject, estimate: Estimate) -> Part:
 
 def rounded(value: float) -> float:
     """To more digits than any measurement has, so that the order of a sum never shows."""
-    return float(f"{value:.7g}") if abs(value) > 1e-13 else 0.0
+    return 0.0 if math.isfinite(value) and abs(value) < 1e-11 else float(f"{value:.10g}")
 
 
 def _by_class(classes: tuple[str, ...], values: Array, present: Array) -> dict[str, float]:

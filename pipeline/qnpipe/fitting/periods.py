@@ -56,7 +56,7 @@ def choose_width(system: Series, monitor: Monitor | None) -> float:
     rate = np.nansum(system.throughput * system.counted) / seconds
     responses = system.response[np.isfinite(system.response)]
     enough = max(40 / rate, 30 * np.median(responses) if len(responses) else 0)
-    return round_width(max(0.95 * seconds / MOST_PERIODS, min(enough, seconds / FEWEST_PERIODS / 2)))
+    return round_width(max(0.95 * seconds / MOST_PERIODS, 4 / rate, min(enough, seconds / FEWEST_PERIODS / 2)))
 
 
 def make_periods(windows: Windows, common: Array, monitors: Sequence[Monitor], width: float) -> Periods:

@@ -53,7 +53,7 @@ def relevant(subjects: Sequence[Subject]) -> tuple[list[Subject], list[Finding]]
     unsure = [name for name, item in follows.items() if not item.clear and name not in apart]
     if unsure and len(subjects) - len(idle) - len(apart) > 1:
         text = f"the data do not show whether the load is what keeps {listing(unsure)} busy. If not, pass --exclude."
-        findings.append(warning("unrelated", text))
+        findings.append((warning if any(item.clear for item in follows.values()) else note)("unrelated", text))
     return [item for item in subjects if item.name not in idle + apart], findings
 
 

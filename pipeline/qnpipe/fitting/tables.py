@@ -7,11 +7,14 @@ import pyarrow as pa
 
 from qnpipe.fitting.bootstrap import DRAWS, interval
 from qnpipe.fitting.fit import Fitted
+from qnpipe.fitting.parts import rounded
 from qnpipe.fitting.workload import NAME
 from qnpipe.prediction import solve
 from qnpipe.prediction.arrow import Columns, Labels, to_table
 from qnpipe.prediction.network import compile_model
 from qnpipe.solvers.arrays import Array, ratio
+
+_rounded = np.vectorize(rounded, otypes=[float])
 
 
 def fit_tables(fitted: Fitted) -> dict[str, pa.Table]:
@@ -30,7 +33,7 @@ def labels(texts: Sequence[str | None]) -> Labels:
 def _with_interval(name: str, values: Array, draws: Array) -> Mapping[str, Array]:
     """Draws are by station first."""
     low, high = interval(values, np.moveaxis(draws, 1, 0))
-    return {name: values, f"{name}_low": low, f"{name}_high": high}
+    return {name: _rounded(values), f"{name}_low": _rounded(low), f"{name}_high": _rounded(high)}
 
 
 def _servers(fitted: Fitted) -> Array:
@@ -74,7 +77,7 @@ def _stations(fitted: Fitted) -> pa.Table:
         "replicas": np.array([part.replicas for part in parts]),
         **_with_interval("demand", demand, np.array([item.demand_draws @ mix for item in estimates])),
         **_with_interval("background", background, background_draws),
-        "utilization": busy / [part.capacity for part in parts] + 0 * _servers(fitted),
+        "utilization": _rounded(busy / [part.capacity for part in parts] + 0 * _servers(fitted)),
         "method": Labels([item.method for item in estimates]),
         "upper_bound": np.array([item.upper_bound for item in estimates]),
         "is_bottleneck": solve(fitted.model).is_bottleneck[0],
