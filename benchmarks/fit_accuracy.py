@@ -36,8 +36,12 @@ def line_errors(python, runs):
     jobs = []
     for cpu in runs:
         cell = (cpu.completion // 60).astype(int) * len(DEMANDS) + cpu.kind
-        counts, times = (np.bincount(cell, weights)[:240].reshape(60, 4) for weights in (None, cpu.completion - cpu.arrival))
-        jobs.append({"rates": (counts / 60).tolist(), "times": (times / counts).tolist(), "busy": cpu.utilization.tolist()})
+        counts, times = (
+            np.bincount(cell, weights)[:240].reshape(60, 4) for weights in (None, cpu.completion - cpu.arrival)
+        )
+        jobs.append(
+            {"rates": (counts / 60).tolist(), "times": (times / counts).tolist(), "busy": cpu.utilization.tolist()}
+        )
     peer = [python, Path(__file__).parent / "peers/line_estimators.py"]
     output = subprocess.run(peer, input=json.dumps(jobs), text=True, capture_output=True, check=True).stdout
     found = json.loads(output.splitlines()[-1])
@@ -48,14 +52,19 @@ def classes(seeds, line=None):
     """Half of the seeds have a background that competes with the requests, and half one that is only added."""
     for variant, options in VARIANTS.items():
         for varies in (True, False):
-            runs = [simulations.simulate_cpu(s, mix_varies=varies, competing=s % 2 == 0, **options) for s in range(seeds or 20)]
+            runs = [
+                simulations.simulate_cpu(s, mix_varies=varies, competing=s % 2 == 0, **options)
+                for s in range(seeds or 20)
+            ]
             tables = [fit_logs(cpu.write).parameters.query("station == 'cpu'") for cpu in runs]
             errors = np.array([abs(table.demand / DEMANDS - 1) for table in tables])
             apart = np.array([table.separated for table in tables])
             told = f"mean error {errors[apart].mean():.1%}, worst {errors[apart].max():.1%}" if apart.any() else ""
             peer = f"; line-solver {line_errors(line, runs)}" if line and not options else ""
             mix = "varying" if varies else "constant"
-            print(f"{variant}, {mix} mix: separated in {apart.all(axis=1).sum()} of {len(runs)}; {told}{peer}", flush=True)
+            print(
+                f"{variant}, {mix} mix: separated in {apart.all(axis=1).sum()} of {len(runs)}; {told}{peer}", flush=True
+            )
 
 
 def ramp(seeds, line=None):

@@ -37,7 +37,11 @@ def test_the_model_file_predicts_what_the_stored_fit_does_with_intervals(levels)
     stored, written = (qnpipe.predict(rate=[13, 40], model=model) for model in (None, "model.toml"))
     assert stored.system.drop(columns="run_id").equals(written.system.drop(columns="run_id"))
     assert stored.system.extrapolated.tolist() == [False, True]
-    for table, name in ((stored.system, "response_time"), (stored.system, "max_throughput"), (stored.stations, "utilization")):
+    for table, name in (
+        (stored.system, "response_time"),
+        (stored.system, "max_throughput"),
+        (stored.stations, "utilization"),
+    ):
         assert ((table[f"{name}_low"] < table[name]) & (table[name] < table[f"{name}_high"])).all()
 
 
@@ -91,7 +95,9 @@ def test_a_fit_that_cannot_be_made_says_why_and_stores_nothing(levels, cli, flag
 
 
 def test_stations_that_only_count_their_own_visits_need_a_log_of_requests(write, cli):
-    qnpipe.ingest(write("a.csv", "timestamp,station,completions,busy_time\n60,a,10,5\n60,b,20,5\n120,a,10,5\n120,b,20,5\n"))
+    qnpipe.ingest(
+        write("a.csv", "timestamp,station,completions,busy_time\n60,a,10,5\n60,b,20,5\n120,a,10,5\n120,b,20,5\n")
+    )
     result = cli("fit")
     assert result.status == 1
     assert "a, b each count their own visits" in result.err

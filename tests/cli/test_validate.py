@@ -16,7 +16,9 @@ def ingest_levels(rates, dearer=1.0, start=START + 7.3, db=None):
     demand = 0.02 * np.where(rates > 20, dearer, 1)
     edges = start + 97 * np.arange(len(rates) + 1)
     columns = {"throughput": rates, "utilization": rates * demand, "response_time": demand / (1 - rates * demand)}
-    qnpipe.ingest(write("levels.parquet", start=edges[:-1], end=edges[1:], station=["cpu"] * len(rates), **columns), db=db)
+    qnpipe.ingest(
+        write("levels.parquet", start=edges[:-1], end=edges[1:], station=["cpu"] * len(rates), **columns), db=db
+    )
 
 
 def test_the_lighter_levels_predict_the_heavier(cli):
@@ -43,7 +45,9 @@ def test_a_failed_gate_exits_3_after_printing_and_writing(cli):
 def test_nothing_of_the_held_out_levels_reaches_the_fit(holdout, rates):
     for db, dearer in (("same.db", 1.0), ("dearer.db", 1.2)):
         ingest_levels(rates, dearer, db=db)
-    assert qnpipe.validate(db="same.db", holdout=holdout).model == qnpipe.validate(db="dearer.db", holdout=holdout).model
+    assert (
+        qnpipe.validate(db="same.db", holdout=holdout).model == qnpipe.validate(db="dearer.db", holdout=holdout).model
+    )
 
 
 def test_an_interval_that_reaches_past_until_is_not_fitted():
@@ -68,6 +72,8 @@ def test_a_steady_load_is_split_by_time_and_says_so():
     assert "hardly varies" in checked.warnings[-1]
 
 
-@pytest.mark.parametrize("flags", [["--holdout", "lightest"], ["--holdout", "latest", "--name", "a"], ["--max-error", "x"]])
+@pytest.mark.parametrize(
+    "flags", [["--holdout", "lightest"], ["--holdout", "latest", "--name", "a"], ["--max-error", "x"]]
+)
 def test_a_wrong_call_exits_2(cli, flags):
     assert cli("validate", *flags).status == 2

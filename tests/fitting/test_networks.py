@@ -24,7 +24,9 @@ def ciw_records(rate, seconds, seed):
     )
     simulation = ciw.Simulation(network)
     simulation.simulate_until_max_time(seconds)
-    rows = [(r.id_number, r.node, r.arrival_date, r.service_start_date, r.exit_date) for r in simulation.get_all_records()]
+    rows = [
+        (r.id_number, r.node, r.arrival_date, r.service_start_date, r.exit_date) for r in simulation.get_all_records()
+    ]
     return np.array(rows).T
 
 

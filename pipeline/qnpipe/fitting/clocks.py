@@ -108,6 +108,9 @@ def _best_offset(db: Connection, subjects: Sequence[Subject]) -> float:
         stations = [name for item in subjects for name in item.place.members]
         for slot, value in db.execute(sql("fitting/monitored_busy"), bounds | {"stations": stations}).fetchall():
             busy[slot - first] = value if opens <= slot * step <= closes - step else np.nan
+    # An unrelated host may wander in step with the load by chance, but hardly by as much.
+    if not (np.nansum(busy) > 0 and np.nansum(rate) > 0) or _variation(busy) < 0.4 * _variation(rate):
+        return 0
     for one, other, least in ((np.diff(rate), np.diff(busy), 0.4), (rate, busy, 0.9)):
         found, pairs = _correlations(one, other, reach)
         scores = np.arctanh(found.clip(-0.999, 0.999)) * np.sqrt((pairs - 3).clip(0))
@@ -122,6 +125,10 @@ def _best_offset(db: Connection, subjects: Sequence[Subject]) -> float:
         ):
             return (best - reach) * step
     return 0
+
+
+def _variation(values: Array) -> float:
+    return float(np.nanstd(values) / np.nanmean(values))
 
 
 def _correlations(one: Array, other: Array, reach: int) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from qnpipe.errors import QnpipeError, listing
 from qnpipe.fitting.bootstrap import interval
 from qnpipe.fitting.busy import load_varies, noise_floor
+from qnpipe.fitting.coverage import length
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.least_squares import fit_line
 from qnpipe.fitting.observations import Observations
@@ -61,6 +62,11 @@ def of_requests(seen: Observations, subjects: Sequence[Subject]) -> Iterator[Fin
         counts = listing(f"{item.name} ({item.servers:g})" for item in subjects if item.name in guessed)
         yield note("servers", f"Servers were not logged, so are assumed: {counts}. Set them with --servers STATION=N.")
     yield from _coverage(system, subjects)
+    stretches = seen.coverage.requests
+    silent = stretches[-1][1] - stretches[0][0] - length(stretches)
+    if len(stretches) > 1 and len(seen.coverage.spans) == 1:
+        gaps = show_count(len(stretches) - 1, "gap")
+        yield note("coverage", f"Left out {gaps} in the log of requests, {show_duration(silent)} in all.")
 
 
 def of_station(subject: Subject, whole: Subject, estimate: Estimate) -> Iterator[Finding]:
@@ -68,6 +74,13 @@ def of_station(subject: Subject, whole: Subject, estimate: Estimate) -> Iterator
     if not set(subject.place.members) & set(subject.seen.coverage.counters):
         yield from _flow(subject.name, subject.name, whole.own)
     yield from _separation(subject, estimate)
+    place = subject.place
+    if place.has_stays and not (place.traced or place.monitored or place.servers) and subject.stays is None:
+        text = (
+            f"{subject.name}: its stays were sampled or reduced to sums, and only raw rows of every stay show its "
+            f"servers and discipline. Pass --servers {subject.name}=N."
+        )
+        yield warning("capacity", text, subject.name)
     if subject.place.watched and estimate.station.kind == "queue":
         yield from _drift(subject, estimate) or _early_saturation(whole, estimate)
     if subject.place.replicas > 1 and subject.place.monitored:

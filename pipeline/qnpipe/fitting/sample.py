@@ -101,12 +101,14 @@ def _rows(db: Connection, name: str, **values: object) -> Rows:
 
 def _blocks(db: Connection, coverage: Coverage) -> tuple[list[Stretch], bool]:
     first, last = coverage.requests[0][0], coverage.requests[-1][1]
+    count = "select count(*), epoch(min(arrival_time)) from events where arrival_time >= ? and arrival_time <= ?"
+    [(stays, earliest)] = db.execute(count, [instant(first), instant(last)]).fetchall()
+    # Older stays may have been reduced to sums.
+    first = earliest or first
     spans = [(max(epoch(since), first), min(epoch(until), last)) for since, until in coverage.spans]
-    count = "select count(*) from events where arrival_time >= ? and arrival_time <= ?"
-    [(stays,)] = db.execute(count, [instant(first), instant(last)]).fetchall()
     if stays <= ALL_STAYS_UP_TO:
         return [span for span in spans if span[0] <= span[1]], True
-    stretches = coverage.requests
+    stretches = [(max(opens, first), closes) for opens, closes in coverage.requests if closes > first]
     each = length(stretches) * SAMPLED_STAYS / stays / BLOCKS
     passed = np.cumsum([closes - opens for opens, closes in stretches])
     blocks = []

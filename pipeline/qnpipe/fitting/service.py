@@ -115,8 +115,8 @@ def rebuild(queue: Queue, servers: float | None) -> Service:
     if queue.size < FEWEST_STAYS or queue.peak == 1:
         guess = _first_come(queue, max(fewest, 1))
         return Service(guess.station, guess.times, shown=False)
-    guesses = chain(_in_turn(queue, max(fewest, 1)), _in_shares(queue))
-    sound = (guess for guess in guesses if queue.dependence(guess.times) <= TOLERANCE)
+    unproven = chain(_in_turn(queue, max(fewest, 1)), _in_shares(queue))
+    sound = (guess for guess in unproven if queue.dependence(guess.times) <= TOLERANCE)
     if first := next(sound, None):
         rivals = [first, *sound] if queue.relative(first.times).var() < _REGULAR else [first]
         return min(rivals, key=lambda guess: queue.relative(guess.times).var())

@@ -68,7 +68,7 @@ def round_width(seconds: float) -> float:
 
 
 def read_windows(db: Connection, coverage: Coverage, asked: float | None) -> Windows:
-    width = float(_width(coverage, asked))
+    width = float(_width(db, coverage, asked))
     first, last = coverage.requests[0][0], coverage.requests[-1][1]
     hull = (floor(first / width) * width, (floor(last / width) + 1) * width)
     stretches = [(max(epoch(since), hull[0]), min(epoch(until), hull[1])) for since, until in coverage.spans]
@@ -91,10 +91,16 @@ def _bounds(since: float, until: float, width: float) -> dict[str, object]:
     return {"since": instant(since), "until": instant(until), "width_us": round(width * 1e6)}
 
 
-def _width(coverage: Coverage, asked: float | None) -> float:
+def _width(db: Connection, coverage: Coverage, asked: float | None) -> float:
     seconds = length(coverage.requests)
     series = len(coverage.logged) + len(coverage.stations)
     width = round_width(seconds / np.clip(MOST_ROWS / series, *_WINDOWS))
+    if not any(item.feed.endswith("events") for item in coverage.covered):
+        hull = {"since": instant(coverage.requests[0][0]), "until": instant(coverage.requests[-1][1])}
+        [(common,)] = db.execute(sql("fitting/common_step"), hull).fetchall()
+        exact = [step for step in ROUND_WIDTHS if step >= width and common % round(step * 1e6) == 0]
+        if exact:
+            return exact[-1]
     if asked is None:
         return width
     if seconds / asked > _MOST_ASKED_WINDOWS:
