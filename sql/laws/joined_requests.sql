@@ -5,7 +5,7 @@ with files as (
     select source_id, first_time - interval 10 second as opens, last_time + interval 10 second as closes
     from sources
     where source_id in (select source_id from coverage where feed = 'joined events')
-        and closes >= since and opens < until
+        and last_time + interval 10 second >= since and first_time - interval 10 second < until
 ),
 
 meetings as (

@@ -1,4 +1,4 @@
--- One row per unusable row of a source.
+-- One row per unusable row of a source. A source that was reduced as it was ingested lists its first 100.
 create table rejects (
     source_id integer not null, -- The file that holds the row.
     line bigint, -- Line of the file, from 1; the row's position where the format has no lines.

@@ -43,7 +43,7 @@ def forget(sources: Source | Iterable[Source], *, db: PathLike | None = None) ->
 
 def _matching(given: str, known: list[tuple[int, str]]) -> list[int]:
     """The sources of the first reading of `given` that names any: a path, an id, a folder, a glob."""
-    target = stored_path(Path(given).expanduser())
+    target = stored_path(given if "://" in given else Path(given).expanduser())
     for matches in (
         [source for source, path in known if path == target],
         [source for source, _ in known if str(source) == given],

@@ -60,18 +60,26 @@ def ingest(
     `unit={"duration": "ms"}`, `tz`, `start`, `interval` and so on. A file that fails does not stop the
     others; QnpipeError is raised once all have been tried. `progress` is called before each file with its
     path, the number of files done and the number in all.
+
+    With `reduce="1m"` or `engine="spark"` only sums per window are kept, and all the files are one transaction.
     """
     settings = make_options(options)
     if settings.format:
         named_format(settings.format)
-    files = find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
-    if not files:
+    given = [str(each) for each in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    files = [] if settings.reduces else find_files(given)
+    if not given:
         raise UsageError("ingest needs at least one file, folder or glob.")
     path = warehouse_path(db)
     is_new = not path.exists()
     try:
         with connect(path, create=True) as connection:
-            outcomes = ingest_files(connection, path, files, settings, strict, progress)
+            if settings.reduces:
+                outcomes = reduce_files(
+                    connection, path, given, lambda each: find_files([each]), settings, strict, progress
+                )
+            else:
+                outcomes = ingest_files(connection, path, files, settings, strict, progress)
     finally:
         if is_new and path.exists():
             _remove_if_unused(path)
@@ -104,6 +112,26 @@ def ingest_files(
             else:
                 outcomes.append(Outcome(str(file.path), "failed", str(error), exit_status=error.exit_status))
     return outcomes
+
+
+def reduce_files(
+    db: Connection,
+    warehouse: PathLike,
+    paths: Sequence[str],
+    find: Callable[[str], Iterable[Found]],
+    options: Options,
+    strict: bool,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> list[Outcome]:
+    from qnpipe.warehouse.reducing.job import reduce_logs
+
+    def logs_at(path: str) -> list[Found]:
+        return [file for file in find(path) if not _is_own(file, warehouse)]
+
+    try:
+        return reduce_logs(db, paths, logs_at, options, strict, progress)
+    except QnpipeError as error:
+        return [Outcome(paths[0], "failed", str(error), exit_status=error.exit_status)]
 
 
 def _is_own(file: Found, warehouse: PathLike) -> bool:

@@ -46,6 +46,11 @@ def ingest(
     decimal: Annotated[Text, Option(metavar="MARK", help="point or comma, for numbers like 1,234.")] = None,
     encoding: Annotated[Text, Option(metavar="NAME", help="The code page of text that is not Unicode.")] = None,
     sheet: Annotated[Text, Option(metavar="NAME", help="The sheet of a workbook that has several logs.")] = None,
+    reduce: Annotated[
+        Text, Option(metavar="WIDTH", help="Keep only sums per window, like 1m, and no raw rows.")
+    ] = None,
+    engine: Annotated[Text, Option(metavar="NAME", help="duckdb, or spark to reduce on a cluster.")] = None,
+    master: Annotated[Text, Option(metavar="URL", help="The Spark cluster. Default: Spark's own settings.")] = None,
     strict: Annotated[bool, Option("--strict", help="Fail a file that has any unusable row.")] = False,
     db: Db = None,
     as_json: Json = False,
@@ -74,7 +79,7 @@ def print_ingestion(result: "Ingestion", as_json: bool = False) -> None:
             say("\n  ".join(_describe(outcome)))
         if outcome.rows_rejected:
             rows = show_count(outcome.rows_rejected, "row")
-            warn(f"{outcome.path}, {outcome.message}. The rejects table lists the {rows} left out.")
+            warn(f"{outcome.path}, {outcome.message}. See the rejects table for the {rows} left out.")
     for kind in ("stations", "classes"):
         if alike := _alike(name for outcome in result.outcomes for name in getattr(outcome, kind)):
             warn(f"the {kind} {alike} differ only in spelling, and are kept apart. If they are one, correct the log.")
@@ -90,7 +95,9 @@ def _alike(names: Iterable[str]) -> str:
 def _describe(file: "Outcome") -> list[str]:
     if file.status == "already loaded":
         return [f"{file.path}: already loaded, so skipped" + (f" ({file.message})" if file.message else "")]
-    grown = " in all, now that the file has grown" if file.status == "grown" else ""
+    grown = {"grown": " in all, now that the file has grown", "replaced": ", in place of its earlier rows"}.get(
+        file.status, ""
+    )
     return [
         f"{file.path}: {file.format}, {show_count(file.rows_kept, 'row')} kept, "
         f"{file.rows_skipped:,} skipped, {file.rows_rejected:,} rejected{grown}",

@@ -7,13 +7,14 @@ behind, and the next run carries on from them.
 import glob
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
 from qnpipe.api.fit import fit
-from qnpipe.api.ingest import Ingestion, ingest_files
+from qnpipe.api.ingest import Ingestion, ingest_files, reduce_files
 from qnpipe.api.predict import predict
 from qnpipe.api.validate import validate
 from qnpipe.errors import QnpipeError, UsageError
@@ -104,7 +105,10 @@ class _Night:
 
     def _ingest(self, source: Source, out: Path) -> list[int]:
         outcomes, options = [], make_options(source.options)
-        for pattern in source.paths:
+        if options.reduces:
+            find = partial(_find, self.job, out=out)
+            outcomes += reduce_files(self.db, self.path, source.paths, find, options, source.strict)
+        for pattern in () if options.reduces else source.paths:
             try:
                 files = _find(self.job, pattern, out)
             except QnpipeError as error:

@@ -34,6 +34,8 @@ class Log:
     notes: list[str] = field(default_factory=list)
     stand_in: Path | None = None
     """A UTF-8 file that is read in place of `path`."""
+    labels: dict[str, str | None] = field(default_factory=dict)
+    """Columns that the file's folders give for all its rows, as `station=web` does."""
     _macros: set[str] = field(default_factory=set)
 
     def note(self, text: str) -> None:

@@ -35,6 +35,21 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    reduce: str | float | None = None
+    engine: Literal["duckdb", "spark"] | None = None
+    master: str | None = None
+
+    @property
+    def reduces(self) -> bool:
+        return self.reduce is not None or self.engine == "spark" or self.master is not None
+
+    @property
+    def reduce_us(self) -> int:
+        """The width of the windows that raw rows are reduced to: a minute unless given."""
+        seconds = 60 if self.reduce is None else parse_duration(self.reduce, "--reduce")
+        if not 0.001 <= seconds <= 86400:
+            raise UsageError(f"--reduce: '{self.reduce}' is not a width from 1ms to 24h. Write it like 10s or 1m.")
+        return round(seconds * 1e6)
 
     @property
     def zone(self) -> tzinfo:
@@ -100,7 +115,14 @@ def make_options(given: Mapping[str, Any]) -> Options:
     for field, unit in options.unit.items():
         if unit not in UNITS:
             raise UsageError(f"--unit {field}: '{unit}' is not a unit. {suggest(unit, UNITS)}")
-    _ = options.zone, options.core_names, options.start_time, options.class_rules, options.sample_share
+    _ = (
+        options.zone,
+        options.core_names,
+        options.start_time,
+        options.class_rules,
+        options.sample_share,
+        options.reduce_us,
+    )
     if options.encoding and not is_encoding(options.encoding):
         raise UsageError(f"--encoding: '{options.encoding}' is not an encoding. Give one like utf-8, cp1252 or gbk.")
     if options.interval_seconds == 0:

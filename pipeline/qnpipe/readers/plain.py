@@ -7,13 +7,14 @@ from itertools import islice, pairwise
 
 from qnpipe.readers import values
 from qnpipe.readers.fields import INSTANTS, find_fields, is_process_log
-from qnpipe.readers.headers import FAILED, split_header
+from qnpipe.readers.headers import FAILED, SHAPES, split_header
 from qnpipe.readers.instants import instant
 from qnpipe.readers.intervals import stamped_intervals
 from qnpipe.readers.log import Log
+from qnpipe.readers.options import Options
 from qnpipe.readers.reading import NotALog, Reading
 from qnpipe.readers.streams import paired_stays, step
-from qnpipe.readers.table import Column, Table
+from qnpipe.readers.table import Column, Table, describe
 from qnpipe.readers.values import TIME_UNITS, Value, select_values, shifted, time_unit
 
 Values = Mapping[str, Value]
@@ -84,6 +85,7 @@ _CONVERTERS: dict[str, Callable[[Log, Column, str], Value]] = {
 def read_table(log: Log, table: Table) -> Reading:
     if not any(column.sample for column in table.columns) and not table.rows:
         raise NotALog(f"{log.path}: the file has a header and no rows. Check that the tool has written to it.")
+    table = _with_labels(log, table)
     shape, columns = find_fields(log, table)
     for name, given in (("station", log.options.station), ("class", log.options.class_)):
         if given and name in columns and name not in log.options.map:
@@ -94,6 +96,24 @@ def read_table(log: Log, table: Table) -> Reading:
         table = _without_other_messages(log, table, columns.get("duration") or columns.get("event"))
     fields = {name: _CONVERTERS.get(name, values.number)(log, column, name) for name, column in columns.items()}
     return replace(_READERS[shape](log, table, fields), records=table.records or log.lines, shape=shape)
+
+
+def is_label(name: str, options: Options) -> bool:
+    """Whether a column of this name says whose a row is, and not when or how much."""
+    headers = " ".join(SHAPES["stays"][field] for field in ("station", "class", "user", "ok")).split()
+    return split_header(name)[0] in headers or name.casefold() in {
+        str(each).casefold() for each in options.map.values()
+    }
+
+
+def _with_labels(log: Log, table: Table) -> Table:
+    names = [column.name for column in table.columns]
+    labels = {name: value for name, value in log.labels.items() if name.casefold() not in map(str.casefold, names)}
+    if not labels:
+        return table
+    cells = ", ".join(f"{log.bind(value)}::varchar as label{i}" for i, value in enumerate(labels.values()))
+    query = f"select *, {cells} from ({table.sql})"
+    return describe(log, query, [*names, *labels], table.records, table.rows, table.columns[0].localised)
 
 
 def _without_other_messages(log: Log, table: Table, column: Column | None) -> Table:

@@ -19,7 +19,7 @@ from qnpipe.warehouse.loading import load, stored_path
 from qnpipe.warehouse.repeats import EarlierCopy, settle_repeats
 from qnpipe.warehouse.schema import Connection
 
-Status = Literal["loaded", "grown", "already loaded", "passed over", "failed"]
+Status = Literal["loaded", "grown", "replaced", "already loaded", "passed over", "failed"]
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
     is right for every format: running totals, pairs of rows and a last line that was cut short.
     """
     sheet = f"#{options.sheet}" if options.sheet else ""  # Each sheet of a workbook is content of its own.
-    stamp = _stamp(path) + sheet
+    stamp = file_stamp(path) + sheet
     seen = db.execute("select source_id from contents where path = ? and stamp = ?", [stored_path(path), stamp])
     if found := seen.fetchone():
-        return _already_loaded(db, path, found[0], options)
+        return already_loaded(db, path, found[0], options)
     latest = db.execute("select distinct bytes, digest, source_id from contents join sources using (source_id, digest)")
     known = sorted(latest.fetchall(), reverse=True)
     content = scan(path, [size for size, _, _ in known])
@@ -68,7 +68,7 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
         except EarlierCopy as copy:
             same = (copy.source_id,)
     _remember(db, same[0], path, content, stamp)
-    return _already_loaded(db, path, same[0], options)
+    return already_loaded(db, path, same[0], options)
 
 
 def _has_grown(content: Scan, size: int, digest: str) -> bool:
@@ -82,7 +82,7 @@ def _load(
         "select coalesce($1, max(source_id) + 1, 1), max(rows_kept) filter (source_id = $1) from sources", [earlier]
     ).fetchall()
     if earlier is not None:
-        options = make_options(_stored_options(db, earlier) | msgspec.to_builtins(options))
+        options = make_options(stored_options(db, earlier) | msgspec.to_builtins(options))
     with scratch_folder() as scratch, transaction(db):
         log = Log(path, options, content, db, scratch)
         try:
@@ -91,11 +91,11 @@ def _load(
             raise log.error(f"the file cannot be parsed ({first_line(error)}). Check that it is whole.") from error
         settle_repeats(log, source_id)
         _remember(db, source_id, path, content, stamp)
-    outcome = _summary(db, path, source_id, "loaded" if earlier is None else "grown")
+    outcome = summary(db, path, source_id, "loaded" if earlier is None else "grown")
     return replace(outcome, rows_added=outcome.rows_kept - (kept_before or 0))
 
 
-def _stamp(path: Path) -> str:
+def file_stamp(path: Path) -> str:
     try:
         facts = path.stat()
     except OSError as error:
@@ -103,7 +103,7 @@ def _stamp(path: Path) -> str:
     return f"{facts.st_size} {facts.st_mtime_ns} {facts.st_ctime_ns}"
 
 
-def _stored_options(db: Connection, source_id: int) -> dict[str, Any]:
+def stored_options(db: Connection, source_id: int) -> dict[str, Any]:
     [(text,)] = db.execute("select options from sources where source_id = ?", [source_id]).fetchall()
     return msgspec.json.decode(text, type=dict[str, Any])
 
@@ -113,16 +113,16 @@ def _remember(db: Connection, source_id: int, path: Path, content: Scan, stamp: 
     db.execute("insert into contents values (?, ?, ?, ?, ?)", row)
 
 
-def _already_loaded(db: Connection, path: Path, source_id: int, options: Options) -> Outcome:
+def already_loaded(db: Connection, path: Path | str, source_id: int, options: Options) -> Outcome:
     [(first_path,)] = db.execute("select path from sources where source_id = ?", [source_id]).fetchall()
     remarks = [] if first_path == stored_path(path) else [f"its rows are in {first_path}"]
-    stored = _stored_options(db, source_id)
+    stored = stored_options(db, source_id) | {"engine": options.engine}
     if any(stored.get(name) != value for name, value in msgspec.json.decode(msgspec.json.encode(options)).items()):
         remarks.append("it was read with other options; to apply these, `qnpipe forget` it first")
     return Outcome(str(path), "already loaded", "; ".join(remarks) or None, source_id)
 
 
-def _summary(db: Connection, path: Path, source_id: int, status: Status) -> Outcome:
+def summary(db: Connection, path: Path | str, source_id: int, status: Status) -> Outcome:
     [(format_name, read, kept, skipped, rejected, first, last, notes, stations, classes, reject)] = db.execute(
         """select format, rows_read, rows_kept, rows_skipped, rows_rejected, first_time, last_time, notes,
             (select list(distinct station order by station) from coverage

@@ -15,7 +15,20 @@ from qnpipe.units import show_count
 from qnpipe.warehouse.schema import Connection
 from qnpipe.warehouse.spans import derive_events, events_of, mark_traces
 
-SOURCE_TABLES = ("sources", "rejects", "events", "spans", "readings", "coverage", "superseded")
+SOURCE_TABLES = (
+    "sources",
+    "rejects",
+    "events",
+    "spans",
+    "readings",
+    "coverage",
+    "superseded",
+    "reductions",
+    "reduced_visits",
+    "reduced_services",
+    "reduced_gaps",
+    "reduced_users",
+)
 """The tables that hold what was read from a source."""
 
 _REJECT_COLUMNS = {"source_id": "integer", "line": "bigint", "reason": "varchar", "text": "varchar"}
@@ -56,7 +69,9 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     _record(log, source_id, format_name, reading.vantage, counts)
 
 
-def stored_path(path: Path) -> str:
+def stored_path(path: Path | str) -> str:
+    if isinstance(path, str) and "://" in path:
+        return path
     return os.path.abspath(path).encode(errors="backslashreplace").decode()  # noqa: PTH100
 
 
@@ -154,14 +169,21 @@ def _cover(log: Log, source_id: int, reading: Reading) -> None:
         log.db.execute(f"insert into coverage {sql('loading/event_coverage')}", source | known)
     if reading.counters:
         log.db.execute(f"insert into coverage {sql('loading/counter_coverage')}", source)
-        log.db.execute(f"insert into superseded {sql('loading/newly_superseded')}", source)
-        overlaps = log.db.execute(
-            """select path, list(distinct quantity order by quantity) from superseded join sources using (source_id)
-            where by_source_id = ? group by path order by path""",
-            [source_id],
-        ).fetchall()
-        for path, quantities in overlaps:
-            log.note(f"Where it overlaps {path}, this later ingest replaces that file's {', '.join(quantities)}.")
+        log.notes += supersede(log.db, source_id)
+
+
+def supersede(db: Connection, source_id: int) -> list[str]:
+    """Let a source's counters replace those that others gave for the same time, and say where they do."""
+    db.execute(f"insert into superseded {sql('loading/newly_superseded')}", {"source_id": source_id})
+    overlaps = db.execute(
+        """select path, list(distinct quantity order by quantity) from superseded join sources using (source_id)
+        where by_source_id = ? group by path order by path""",
+        [source_id],
+    ).fetchall()
+    return [
+        f"Where it overlaps {path}, this later ingest replaces that file's {', '.join(quantities)}."
+        for path, quantities in overlaps
+    ]
 
 
 def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Counts) -> None:

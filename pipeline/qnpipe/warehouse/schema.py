@@ -21,6 +21,11 @@ ANALYSTS_COPY = "analysts' copy"
 _COMMENTED_COLUMN = re.compile(r"^    (\w+)\b.* -- (.+)$", re.MULTILINE)
 
 
+def create_tables(db: Connection) -> None:
+    """Enough to load a file into, without comments or laws."""
+    db.execute(";\n".join(sql(f"schema/{name}") for name in sql_names("schema")))
+
+
 def create(db: Connection) -> None:
     for name in sql_names("schema"):
         _define(db, "schema", name)

@@ -1,0 +1,73 @@
+"""What the reduction asks of an engine, and DuckDB's answer. Queries are in DuckDB's dialect."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Protocol
+
+import pyarrow as pa
+
+from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.readers.options import Options
+from qnpipe.warehouse.reducing.partitions import File
+from qnpipe.warehouse.reducing.reading import FILE_STAYS, Report, Task, is_fatal, read_file, throwaway_warehouse
+from qnpipe.warehouse.schema import Connection
+
+Progress = Callable[[str, int, int], None]
+
+
+class Engine(Protocol):
+    def list_remote(self, url: str) -> list[File]:
+        """The files at a URL."""
+
+    def read(self, tasks: Sequence[Task]) -> list[Report]:
+        """Add these files' stays to the relation `file_stays`."""
+
+    def define(self, name: str, rows: str | pa.Table, keep: bool = False) -> None:
+        """Name a query or a small table. With `keep`, a query is worked out only once."""
+
+    def fetch(self, query: str) -> pa.Table:
+        """The result, brought to this process."""
+
+
+class DuckDB:
+    def __init__(self, warehouse: Connection, db: Connection, progress: Progress | None) -> None:
+        self.warehouse, self.db, self.progress = warehouse, db, progress
+        db.execute("set enable_progress_bar = false")
+        self.define("file_stays", FILE_STAYS.replace("main.", "memory.main."))
+
+    def list_remote(self, url: str) -> list[File]:
+        raise QnpipeError(f"{url}: DuckDB reads local files only. Pass --engine spark, or download the log first.")
+
+    def read(self, tasks: Sequence[Task]) -> list[Report]:
+        reports: list[Report] = []
+        for done, task in enumerate(tasks):
+            if self.progress:
+                self.progress(task.file.path, done, len(tasks))
+            reports.append(read_file(self.warehouse, task))
+            if is_fatal(reports[-1]):
+                break
+        return reports
+
+    def define(self, name: str, rows: str | pa.Table, keep: bool = False) -> None:
+        if isinstance(rows, str):
+            self.db.execute(f"create temp {'table' if keep else 'view'} {name} as {rows}")
+        else:
+            self.db.register(f"{name}_rows", rows)
+            self.define(name, f"select * from {name}_rows", keep=True)
+
+    def fetch(self, query: str) -> pa.Table:
+        return self.db.sql(query).to_arrow_table()
+
+
+@contextmanager
+def open_engine(options: Options, progress: Progress | None) -> Iterator[Engine]:
+    if options.engine == "spark":
+        from qnpipe.warehouse.reducing.spark import open_spark
+
+        with open_spark(options.master) as engine:
+            yield engine
+        return
+    if options.master:
+        raise UsageError("--master names a Spark cluster, so it needs --engine spark.")
+    with throwaway_warehouse() as warehouse, closing(warehouse.cursor()) as db:
+        yield DuckDB(warehouse, db, progress)
