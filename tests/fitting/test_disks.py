@@ -85,6 +85,8 @@ def test_servers_that_the_user_gives_settle_the_capacity(workdir):
     assert not fit.max_throughput_at_least
     assert fit.max_throughput == pytest.approx(8000, rel=0.05)
     assert qnpipe.fit(servers={NAME: 1}).stations.kind[0] == "queue"
+    with pytest.raises(qnpipe.QnpipeError, match="were measured"):
+        qnpipe.fit(servers={NAME: 2})
 
 
 def test_the_bottleneck_is_the_processor_that_fills_first_not_the_disk_that_reads_100_percent(workdir, counters):

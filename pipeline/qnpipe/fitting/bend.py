@@ -80,7 +80,9 @@ def find_bend(measured: Measured, servers: float | None) -> Bend | None:
     chances = np.exp((costs[best] - costs) / 2)
     draws = np.random.default_rng(0).choice(capacities, DRAWS, p=chances / chances.sum()) / capacities[best]
     curve = np.exp(logs[best]) * _stretch(_KNOTS, *trials[best, 1:])
-    capacity = capacities[best] if servers else max(capacities[best], rates[-1] / _KNOTS[-1])
+    # Noise may put the estimate a little under what a full device was seen to do.
+    capacity = max(capacities[best], min(rates[-1] / _KNOTS[-1], 1.05 * capacities[best]))
+    curve *= capacities[best] / capacity if servers else 1
     return Bend(float(capacity * curve[0]), _KNOTS * capacity * curve, curve, draws)
 
 

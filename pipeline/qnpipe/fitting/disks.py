@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnpipe.errors import QnpipeError
 from qnpipe.fitting.bend import Bend, Measured, find_bend
 from qnpipe.fitting.coverage import SYSTEM
 from qnpipe.fitting.series import Series
@@ -63,6 +64,11 @@ def as_disk(subject: Subject, method: str | None) -> Subject:
         return subject
     measured = _measured(periods)
     bend = find_bend(measured, stated)
+    if stated and bend and bend.capacity < 0.9 * measured.rates[-1]:
+        raise QnpipeError(
+            f"--servers {place.name}: {stated:g} at once could complete only about {show_number(bend.capacity)}/s, but "
+            f"{show_number(measured.rates[-1])}/s were measured. Give more, or leave it out to have it estimated."
+        )
     measured = replace(measured, times=_never_falling(measured))
     least = float((bend or measured).times[0])
     # With no bend, all that the checks need is that the device is not taken to be full.
