@@ -1,7 +1,7 @@
 -- One row per station and class that any file covers between $since and $until.
 select station, class,
-    bool_or(split_part(format, ' ', 1) in ('csv', 'tsv', 'jsonl', 'parquet', 'xlsx') or feed like '%events')
-        as may_count_requests,
+    bool_or(split_part(format, ' ', 1) in ('csv', 'tsv', 'jsonl', 'parquet', 'xlsx')) as plain,
+    plain or bool_or(feed like '%events') as may_count_requests,
     bool_or(sources.servers is not null) as servers_given,
     bool_or(vantage = 'trace' and contains(array_to_string(notes, ' '), 'no sampling rate'))
         as sampling_unknown

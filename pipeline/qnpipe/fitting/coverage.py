@@ -21,6 +21,8 @@ class Logged(NamedTuple):
 
     station: str
     class_name: str
+    plain: bool
+    """Whether it came in a table that somebody prepared, and not in a tool's own format."""
     may_count_requests: bool
     servers_given: bool
     sampling_unknown: bool

@@ -12,6 +12,8 @@ from qnpipe.model import Model
 from qnpipe.solvers.arrays import Array, Counts
 
 MOST_LEVELS = 16
+_FEW_ROWS = 24
+"""Up to this many rows of counters are each a level that somebody set."""
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,12 @@ def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
     system = periods.of(seen.system)
     seconds = system.counted
     loads = system.users if closed else _offered(system)
-    active = (loads > 0) & (system.throughput > 0)
-    rows_are_levels = len(loads) <= 24 and not seen.feed.endswith("events")
-    chance = 0 * loads if closed or rows_are_levels else 5 * np.sqrt(np.nan_to_num(loads) / np.median(seconds))
-    tolerance = 0.001 if rows_are_levels else 0.05 if closed else 0.1
-    groups = _clusters(np.where(active, loads, np.nan), tolerance * loads + chance, 0.0)
-    if groups.max(initial=0) >= 2 * MOST_LEVELS or (
-        not rows_are_levels and _lasting(groups, seconds).max() >= MOST_LEVELS
-    ):
-        groups = _clusters(np.where(active, loads, np.nan), chance, np.ptp(loads[active]) / (MOST_LEVELS - 4))
-    if not rows_are_levels:
-        groups = _lasting(groups, seconds)
+    active = np.where((loads > 0) & (system.throughput > 0), loads, np.nan)
+    if len(loads) <= _FEW_ROWS and not seen.feed.endswith("events"):
+        groups = _clusters(active, 0.001 * active)
+    else:
+        chance = 0 if closed else 5 * np.sqrt(active / np.median(seconds))
+        groups = _gathered(active, chance, 0.05 if closed else 0.1, system)
     gathered = system.gathered(groups, seconds)
     typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
     level_loads = np.round(typical).clip(1) if closed else _offered(gathered)
@@ -66,10 +63,24 @@ def _offered(system: Series) -> Array:
     return np.where(np.isfinite(system.arrivals), system.arrivals, system.throughput)
 
 
-def _clusters(loads: Array, reach: Array, least: float) -> Counts:
+def _gathered(loads: Array, chance: Array | float, tolerance: float, system: Series) -> Counts:
+    """Steps of load stay apart. A ramp is cut into levels that each hold enough requests to be measured well."""
+    groups = _clusters(loads, tolerance * loads + chance)
+    if groups.max(initial=-1) < 0:
+        return groups
+    requests = totals(system.throughput * system.counted, groups)[groups[groups >= 0]]
+    tolerance = float(np.clip(5 / np.sqrt(np.median(requests)), tolerance, 0.25))
+    groups = _lasting(_clusters(loads, tolerance * loads + chance), system.counted)
+    if groups.max() < MOST_LEVELS:
+        return groups
+    reach = np.maximum(chance + 0 * loads, (np.nanmax(loads) - np.nanmin(loads)) / (MOST_LEVELS - 4))
+    return _lasting(_clusters(loads, reach), system.counted)
+
+
+def _clusters(loads: Array, reach: Array) -> Counts:
     """Each level starts from the commonest load that is left, and takes in all within reach of it."""
     centres = np.full(len(loads), np.nan)
-    near = np.abs(loads[:, None] - loads) <= np.maximum(reach, least)[:, None] / 2
+    near = np.abs(loads[:, None] - loads) <= reach[:, None] / 2
     while near.any():
         densest = near.sum(axis=1).argmax()
         taken = near[densest].copy()
@@ -80,8 +91,6 @@ def _clusters(loads: Array, reach: Array, least: float) -> Counts:
 
 def _lasting(groups: Counts, seconds: Array) -> Counts:
     """Without the levels that lasted under a quarter as long as the one in which a typical second was spent."""
-    if groups.max(initial=-1) < 0:
-        return groups
     spent = totals(seconds, groups)
     usual = np.median(spent[groups[groups >= 0]])
     kept = (spent >= 0.25 * usual) | (np.bincount(groups[groups >= 0]) >= 4)

@@ -208,7 +208,7 @@ def _in_turn(queue: Queue, fewest: int) -> Iterator[Service]:
         yield _first_come(queue, servers)
     # A jittery clock makes a few stays seem to overtake.
     usual = max(int(np.quantile(queue.overtaken, 0.98)) + 1, 1)
-    if usual < fewest and np.mean(queue.found >= usual) > 0.2:
+    if usual < fewest and np.mean(queue.found >= usual) > 0.2 and queue.lengthening(queue.lasts, usual) > 4:
         yield _first_come(queue, usual)
 
 

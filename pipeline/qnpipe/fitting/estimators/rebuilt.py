@@ -3,9 +3,11 @@
 import numpy as np
 
 from qnpipe.fitting.busy import with_background
+from qnpipe.fitting.coverage import SYSTEM
 from qnpipe.fitting.findings import Finding, warning
 from qnpipe.fitting.service import Queue, Service, measure_speeds, rebuild
 from qnpipe.fitting.subject import Estimate, Subject
+from qnpipe.model import Station
 from qnpipe.units import show_count
 
 
@@ -13,7 +15,12 @@ def estimate(subject: Subject, asked: bool) -> Estimate | None:
     if subject.stays is None:
         return None
     queue = Queue(subject.stays)
-    return _estimate(subject, queue, rebuild(queue, subject.place.servers))
+    service = rebuild(queue, subject.place.servers)
+    # A table of stays was made to describe a queue. A few lines of a request log are no reason to assume one.
+    prepared = any(item.plain for item in subject.seen.coverage.logged if item.station in subject.place.members)
+    if not (service.shown or service.station.speeds or prepared or subject.place.servers):
+        service = Service(Station(kind="delay"), queue.lasts)
+    return _estimate(subject, queue, service)
 
 
 def estimate_speeds(subject: Subject, asked: bool) -> Estimate | None:
@@ -53,9 +60,11 @@ def doubts(subject: Subject, queue: Queue, service: Service) -> tuple[Finding, .
     servers, flag = show_count(station.servers, "server"), f"--servers {name}=N"
     if station.kind == "delay":
         text = (
-            f"nobody was seen to wait, with up to {queue.peak:,} present, so it is a delay of unknown capacity. "
+            f"no queue shows in its stays, with up to {queue.peak:,} present, so it is a delay of unknown capacity. "
             f"Ingest its utilization, or pass {flag}."
         )
+    elif service.shown and name == SYSTEM and not subject.place.watched:
+        text = "its capacity is inferred from response times alone, as if it were one queue. Ingest utilization too."
     elif service.shown:
         return ()
     elif station.speeds:

@@ -47,7 +47,8 @@ def estimate(subject: Subject, asked: bool) -> Estimate | None:
         return None
     found = regress(subject)
     members, line = found.members, found.line
-    if line.design.shape[1] == 1 and not asked:
+    anchored = subject.place.background is not None and load_varies(subject)
+    if line.design.shape[1] == 1 and not (asked or anchored):
         return law.overall(subject)
     groups = members.shape[1]
     focus = np.append(subject.mix @ members, [0] * found.free_background)
