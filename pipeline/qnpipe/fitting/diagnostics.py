@@ -75,7 +75,8 @@ def of_station(subject: Subject, whole: Subject, estimate: Estimate) -> Iterator
         yield from _flow(subject.name, subject.name, whole.own)
     yield from _separation(subject, estimate)
     place = subject.place
-    if place.has_stays and not (place.traced or place.monitored or place.servers) and subject.stays is None:
+    is_said = any(finding.kind == "capacity" for finding in estimate.findings)
+    if place.has_stays and not (place.traced or place.monitored or place.servers or is_said) and subject.stays is None:
         text = (
             f"{subject.name}: its stays were sampled or reduced to sums, and only raw rows of every stay show its "
             f"servers and discipline. Pass --servers {subject.name}=N."

@@ -1,7 +1,7 @@
 """What a fit takes from raw rows, on a bounded sample: a few contiguous blocks, evenly placed in time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,8 @@ class Sample:
     user_windows: Rows
     moments: Rows
     stays: Rows
+    services: Rows = field(default_factory=dict)
+    """The powers of service time, where stays were reduced as they were ingested."""
 
     def stays_at(self, stations: Sequence[int], class_map: Counts, width: float) -> Stays | None:
         """None where there are no raw rows, or only some requests were logged."""
@@ -79,7 +81,7 @@ def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
     _define(db, "user_cycles")
     grid = {"opens": [opens for opens, _ in blocks], "width": windows.width}
     wanted = [place for place, vantage in enumerate(vantages) if vantage != "trace"]
-    return Sample(
+    sample = Sample(
         blocks=blocks,
         whole=whole,
         routing=_rows(db, "routing_counts"),
@@ -88,6 +90,34 @@ def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
         moments=_rows(db, "stay_moments", vantages=vantages, **grid),
         stays=_rows(db, "station_stays", vantages=vantages, wanted=wanted),
     )
+    is_reduced = db.execute("select 1 from reductions limit 1").fetchall()
+    return _with_reduced(db, sample, coverage, windows, vantages) if is_reduced else sample
+
+
+def _with_reduced(db: Connection, sample: Sample, coverage: Coverage, windows: Windows, vantages: list[str]) -> Sample:
+    """Reduced sources kept the same sums that are taken from raw rows."""
+    spans = {
+        "opens": [epoch(span[0]) for span in coverage.spans],
+        "closes": [epoch(span[1]) for span in coverage.spans],
+    }
+    names = {"stations": coverage.stations, "classes": coverage.classes, "vantages": vantages}
+    counter = coverage.counters[0] if len(coverage.counters) == 1 else ""
+    requests = {"counter": counter, "feed": windows.feed(coverage.counters[0])}
+    _define(db, "reduced_windows", **spans)
+    services = _rows(db, "reduced_moments", width=windows.width, **names)
+    users = _joined(sample.user_windows, _rows(db, "reduced_user_windows", width=windows.width, **requests))
+    return replace(
+        sample,
+        routing=_joined(sample.routing, _rows(db, "reduced_routing", **names)),
+        arrival_gaps=_joined(sample.arrival_gaps, _rows(db, "reduced_arrival_gaps", **requests, **spans)),
+        user_windows={name: values[np.argsort(users["slot"], kind="stable")] for name, values in users.items()},
+        moments=_joined(sample.moments, services),
+        services=services,
+    )
+
+
+def _joined(rows: Rows, more: Rows) -> Rows:
+    return {name: np.concatenate([values, more[name]]) for name, values in rows.items()}
 
 
 def _define(db: Connection, name: str, **values: object) -> None:

@@ -101,7 +101,11 @@ class Queue:
         """The squared coefficient of variation within classes; 1 unless it clearly differs."""
         squares = (self.relative(times) - 1) ** 2
         scv, error = float(squares.mean()), float(squares.std() / np.sqrt(self.size))
-        return 1.0 if self.size < FEWEST_STAYS or abs(scv - 1) < max(0.05, 3 * error) else round(scv, 3)
+        return clear_variability(scv, error, self.size)
+
+
+def clear_variability(scv: float, error: float, stays: float) -> float:
+    return 1.0 if stays < FEWEST_STAYS or abs(scv - 1) < max(0.05, 3 * error) else round(scv, 3)
 
 
 def rebuild(queue: Queue, servers: float | None) -> Service:

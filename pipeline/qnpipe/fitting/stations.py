@@ -15,6 +15,7 @@ from qnpipe.fitting.estimators import ESTIMATORS, estimate_station
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.observations import Observations
 from qnpipe.fitting.parts import Part, make_part
+from qnpipe.fitting.reduced import with_sums
 from qnpipe.fitting.relevance import relevant, suggestions
 from qnpipe.fitting.screening import screen
 from qnpipe.fitting.series import mean
@@ -45,7 +46,7 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
         if estimate is None or not estimate.demand.any():
             findings.append(note("left_out", f"Left out {subject.name}: no work or time was measured there."))
             continue
-        estimates[subject.name] = estimate = _widened(subject, estimate)
+        estimates[subject.name] = estimate = _widened(subject, with_sums(subject, estimate))
         findings += [*screened[subject.name][1], *estimate.findings]
         findings += diagnostics.of_station(subject, whole[subject.name], estimate)
     subjects = [subject for subject in subjects if subject.name in estimates]
