@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLD_DUCKDB := .venv/duckdb-1.1.3
 
-.PHONY: install demo lint test
+.PHONY: install demo lint test test-spark
 
 install: .venv/installed
 
@@ -28,3 +28,12 @@ lint: .venv/dev-installed
 test: lint
 	QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto
 	PYTHON=$(PYTHON) .ci/installed
+
+.venv/spark-installed: .venv/dev-installed
+	$(BIN)/pip install --quiet --editable '.[spark]'
+	@touch $@
+
+test-spark: .venv/spark-installed
+	command -v java >/dev/null || { apt-get update -qq && \
+	    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends openjdk-17-jre-headless; }
+	$(BIN)/pytest --quiet tests/spark
