@@ -31,5 +31,8 @@ create table predictions (
     max_throughput_at_least boolean not null, -- Whether max_throughput is only where a station's curve ends.
     iterations bigint, -- Evaluations that the times of drums and queue-dependent stations took; NULL with none.
     residual double, -- The largest relative gap between such a station's time and the time that its queue implies.
-    converged boolean -- Whether the residual is within a millionth.
+    converged boolean, -- Whether the residual is within a millionth.
+    next_bottleneck varchar, -- The station that would fill first if the bottleneck were relieved.
+    next_max_throughput double, -- Requests per second that would fill it.
+    what_if varchar -- The scenario's changes to the model, in words; NULL if there are none.
 );

@@ -2,6 +2,8 @@
 create table validations (
     validation_id integer not null, -- Identifies the validation; later ones have higher numbers.
     fit_id integer, -- The stored fit that was checked; NULL where validate made its own.
+    first_time timestamp, -- Start of the time that was held out, UTC.
+    last_time timestamp, -- End of the time that was held out, UTC.
     level integer not null, -- The load level's number, from the lightest.
     users double, -- Users at the level, where the workload is closed.
     rate double, -- Requests per second at the level, where the workload is open.

@@ -87,7 +87,9 @@ def fit(
         model, tables = fitted.model, fit_tables(fitted)
         with transaction(connection):
             settings = msgspec.json.encode(options).decode()
-            fit_id = store_fit(connection, name, model, span=fitted.span, options=settings, **tables)
+            fit_id = store_fit(
+                connection, name, model, span=fitted.span, options=settings, fit_windows=fitted.timeline, **tables
+            )
             stored = {relation.removeprefix("fit_"): fit_rows(connection, relation, fit_id) for relation in tables}
             if out is not None:
                 save_model(model, out)

@@ -2,15 +2,20 @@
 
 import os
 import time
+from typing import TYPE_CHECKING
 
-from qnpipe.errors import UsageError
+from qnpipe.api.subject import find_model, never_pausing
 from qnpipe.files import PathLike
-from qnpipe.model import Model, check_model, load_model
+from qnpipe.model import Model
 from qnpipe.prediction.cautions import cautions
 from qnpipe.prediction.result import Prediction
 from qnpipe.prediction.scenarios import Setting, read_axes, solve_scenarios
+from qnpipe.prediction.sizing.result import Sizing
 from qnpipe.prediction.tables import prediction_tables
 from qnpipe.reports.parquet import write_reports
+
+if TYPE_CHECKING:
+    from qnpipe.warehouse.fits import StoredFit
 
 _OPTIONAL_REPORTS = ("distributions", "parameters")
 
@@ -26,9 +31,14 @@ def predict(
     servers: Setting | None = None,
     replicas: Setting | None = None,
     speedup: Setting | None = None,
+    mix: Setting | None = None,
+    demand: Setting | None = None,
     solver: str = "auto",
     distributions: bool = False,
     out: PathLike | None = None,
+    html: bool = True,
+    sizing: Sizing | None = None,
+    run_id: str | None = None,
 ) -> Prediction:
     """Solve the latest fit, the fit called `name`, or a `model`, for the product of the lists given.
 
@@ -36,31 +46,20 @@ def predict(
     dict: `servers={"db": [2, 4]}`. With no load, a fit is swept from light load to past saturation and a
     model is solved as written. The reports are written only if `out` names a folder. The prediction is
     stored in the warehouse if it is of a fit, or if `db` is given.
+
+    `mix={"buy": 0.3}` sets a class's share, and `demand={"db:buy": "20ms"}` its demand at a station. `html=False`
+    leaves out report.html, and `sizing` puts a result of `size` on it.
     """
-    fit = None
-    if model is None:
-        from qnpipe.warehouse.fits import load_fit
-
-        fit = load_fit(db, name)
-        model = fit.model
-    elif name is not None:
-        raise UsageError("--name and --model each say what to solve. Give one of them.")
-    model = check_model(model) if isinstance(model, Model) else load_model(model)
+    model, fit = find_model(db, name, model)
     loads = {"users": users, "rate": rate, "think": think}
-    axes = read_axes(model, loads | {"servers": servers, "replicas": replicas, "speedup": speedup})
+    axes = read_axes(
+        model, loads | {"mix": mix, "demand": demand, "servers": servers, "replicas": replicas, "speedup": speedup}
+    )
     batches = solve_scenarios(model, axes, solver, sweep=fit is not None)
-    warnings = list(cautions(batches, solver, distributions))
-    if users is not None and think is None and all(item.users is None for item in model.workloads.values()):
-        warnings.append("the model is open and has no think time, so its users never pause. Give --think.")
-    run_id = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}"
+    warnings = [*cautions(batches, solver, distributions), *never_pausing(model, users, think)]
+    run_id = run_id or f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}"
     tables = prediction_tables(run_id, batches, distributions) | ({"parameters": fit.parameters} if fit else {})
-    if out is not None:
-        write_reports(tables, out, replaces=_OPTIONAL_REPORTS)
-    if fit or db is not None:
-        from qnpipe.warehouse.predictions import store_predictions
-
-        store_predictions(db, fit.fit_id if fit else None, tables["system"], tables["stations"])
-    return Prediction(
+    prediction = Prediction(
         tables=tables,
         warnings=tuple(warnings),
         run_id=run_id,
@@ -68,3 +67,21 @@ def predict(
         out=None if out is None else os.fspath(out),
         _batches=tuple(batches),
     )
+    if out is not None:
+        page = _page(prediction, db, fit, sizing) if html else None
+        write_reports(tables, out, replaces=_OPTIONAL_REPORTS, pages={"report.html": page})
+    if fit or db is not None:
+        from qnpipe.warehouse.predictions import store_predictions
+
+        store_predictions(db, fit.fit_id if fit else None, tables["system"], tables["stations"])
+    return prediction
+
+
+def _page(prediction: Prediction, db: PathLike | None, fit: "StoredFit | None", sizing: Sizing | None) -> str:
+    from qnpipe.reports.page import Measured, render_page
+
+    if fit is None:
+        return render_page(prediction, None, sizing)
+    from qnpipe.warehouse.fits import fit_evidence
+
+    return render_page(prediction, Measured(fit.span, *fit_evidence(db, fit)), sizing)

@@ -92,7 +92,8 @@ def validate(
             holdout = parts.holdout
         found = compare(connection, model, held_out, options)
         with transaction(connection):
-            validation_id = store_validation(connection, stored.fit_id if stored else None, found.table)
+            checked = min(start for start, _ in held_out), max(end for _, end in held_out)
+            validation_id = store_validation(connection, stored.fit_id if stored else None, found.table, checked)
             if out is not None:
                 write_reports({"validation": found.table}, out)
     errors = (found.throughput_error, found.response_time_error, found.utilization_error)

@@ -25,6 +25,8 @@ def predict(
     servers: Annotated[list[str] | None, _lists("STATION=LIST", "Servers that share one queue.")] = None,
     replicas: Annotated[list[str] | None, _lists("STATION=LIST", "Copies, each with its own queue.")] = None,
     speedup: Annotated[list[str] | None, _lists("STATION=LIST", "How many times as fast.")] = None,
+    mix: Annotated[list[str] | None, _lists("CLASS=LIST", "A class's share of its workload, 0 to 1.")] = None,
+    demand: Annotated[list[str] | None, _lists("STATION:CLASS=LIST", "A class's time at a station.")] = None,
     solver: Annotated[
         str, typer.Option(metavar="S", help="auto, mva, convolution, linearizer, schweitzer, jackson or qna.")
     ] = "auto",
@@ -32,6 +34,7 @@ def predict(
         bool, typer.Option("--distributions", help="Also write each station's probability of n jobs.")
     ] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the reports.")] = Path("reports"),
+    no_html: Annotated[bool, typer.Option("--no-html", help="Leave out report.html.")] = False,
     db: Db = None,
     as_json: Json = False,
 ) -> None:
@@ -53,6 +56,9 @@ def predict(
         servers=servers or None,
         replicas=replicas or None,
         speedup=speedup or None,
+        mix=mix or None,
+        demand=demand or None,
+        html=not no_html,
         solver=solver,
         distributions=distributions,
         out=out,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.errors import UsageError, suggest
@@ -19,6 +20,7 @@ from qnpipe.fitting.parts import Part, rounded
 from qnpipe.fitting.routing import fit_routing
 from qnpipe.fitting.series import mean
 from qnpipe.fitting.stations import fit_stations
+from qnpipe.fitting.timeline import timeline
 from qnpipe.fitting.unexplained import find_unexplained, without_service
 from qnpipe.model import Evidence, Model, Workload, check_model
 from qnpipe.model.evidence import Level
@@ -37,6 +39,7 @@ class Fitted:
     window: float
     rate: float
     think_draws: Array
+    timeline: pa.Table
 
 
 def check_method(options: Options) -> None:
@@ -78,6 +81,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
         window=float(np.median(longest.closes - longest.opens)),
         rate=rate,
         think_draws=think_draws,
+        timeline=timeline(seen, model.stations),
     )
 
 

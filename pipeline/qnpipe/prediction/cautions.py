@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qnpipe.errors import listing
+from qnpipe.prediction.changes import Change
 from qnpipe.prediction.closed_part import EXACT
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
@@ -13,14 +14,15 @@ from qnpipe.solvers.arrays import Mask
 from qnpipe.units import show_count, show_number, show_percent
 
 
-def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iterator[str]:
+def cautions(batches: Sequence[Batch], solver: str, distributions: bool, intervals: bool = True) -> Iterator[str]:
     solutions = [batch.solution for batch in batches]
     network = solutions[0].network
     stable = np.concatenate([solution.stable for solution in solutions])
     exact = np.concatenate([solution.exact for solution in solutions])
     if network.model.fit:
         yield from network.model.fit.warnings
-        if network.model.fit.draws and not batches[0].versions:
+        yield from _of_classes(batches[0].changes, network.model.fit.inseparable)
+        if intervals and network.model.fit.draws and not batches[0].versions:
             yield "there are too many scenarios to give each its intervals. Ask for fewer to have them."
     if (full := np.concatenate([(item.overloaded & ~network.at_least).any(axis=1) for item in solutions])).any():
         yield _overload(solutions, _some(full))
@@ -36,6 +38,19 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool) -> Iter
                 f"{name} slows down as its queue grows. The highest throughput is the one at saturation, "
                 "and a lighter load may get more."
             )
+
+
+def _of_classes(changes: Sequence[Change], inseparable: Sequence[str]) -> Iterator[str]:
+    touched = [
+        name
+        for name in inseparable
+        if any(item.kind == "mix" or (item.kind == "demand" and item.target.startswith(f"{name}:")) for item in changes)
+    ]
+    if touched:
+        yield (
+            f"the fit could not separate the classes at {listing(touched)}, so what this change of mix or demand "
+            "does there is not known. Measure at more than one mix."
+        )
 
 
 def _some(chosen: Mask) -> str:

@@ -9,6 +9,8 @@ from msgspec.structs import replace
 from qnpipe.errors import UsageError, suggest
 from qnpipe.model import Model, Stage, Station, Workload
 from qnpipe.model.shapes import LARGEST, MOST_SERVERS, MOST_USERS, out_of_range
+from qnpipe.prediction.class_changes import with_demand, with_shares
+from qnpipe.units import show_duration
 
 
 @dataclass(frozen=True)
@@ -16,15 +18,30 @@ class Change:
     kind: str
     """A key of CHANGES, which is also the flag's name."""
     target: str
-    """A station or a workload."""
+    """A station, a workload, a class, or STATION:CLASS."""
     value: float
+
+    @property
+    def heading(self) -> str:
+        return f"{self.target} {self.kind}"
+
+    @property
+    def setting(self) -> str:
+        return show_duration(self.value) if self.kind in DURATIONS else f"{self.value:g}"
+
+
+DURATIONS = ("think", "demand")
+
+
+def describe(changes: Iterable[Change]) -> str:
+    return ", ".join(f"{change.heading} {change.setting}" for change in changes)
 
 
 @dataclass(frozen=True)
 class Kind:
     section: str
-    """Where the Model keeps what this kind changes."""
-    apply: Callable[[Any, float], Station | Workload]
+    """Where the Model keeps what this kind changes. A class is kept in no one place, and has no `apply`."""
+    apply: Callable[[Any, float], Station | Workload] | None
     above_zero: bool = True
     whole: bool = False
     most: float = LARGEST
@@ -74,6 +91,8 @@ CHANGES = {
     "servers": Kind("stations", _servers, most=MOST_SERVERS),
     "replicas": Kind("stations", lambda s, count: replace(s, replicas=int(count)), whole=True, most=MOST_USERS),
     "speedup": Kind("stations", _speedup),
+    "mix": Kind("classes", None, above_zero=False, most=1),
+    "demand": Kind("classes", None, above_zero=False),
     "cost": Kind("stations", lambda station, price: replace(station, cost=price)),
 }
 
@@ -86,16 +105,23 @@ def check_value(kind: str, value: float) -> None:
 
 
 def apply_changes(model: Model, changes: Iterable[Change]) -> Model:
+    shares = {}
     for change in changes:
         rule = CHANGES[change.kind]
+        check_value(change.kind, change.value)
+        if change.kind == "mix":
+            shares[change.target] = float(change.value)
+        elif change.kind == "demand":
+            model = with_demand(model, change.target, float(change.value))
+        if rule.apply is None:
+            continue
         entries, noun = getattr(model, rule.section), rule.section.removesuffix("s")
         if change.target not in entries:
             hint = suggest(change.target, entries)
             raise UsageError(f"--{change.kind}: the model has no {noun} '{change.target}'. {hint}")
-        check_value(change.kind, change.value)
         try:
             changed = rule.apply(entries[change.target], float(change.value))
         except UsageError as error:
             raise UsageError(f"--{change.kind}: {noun} '{change.target}' {error}") from None
         model = replace(model, **{rule.section: entries | {change.target: changed}})
-    return model
+    return with_shares(model, shares) if shares else model

@@ -28,6 +28,7 @@ class Prediction(Result):
     stations = Frame()
     station_classes = Frame()
     bounds = Frame()
+    ranking = Frame()
     distributions = Frame()
     parameters = Frame()
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError, UsageError, listing
 from qnpipe.model import Model
-from qnpipe.prediction.changes import CHANGES, Change, apply_changes, check_value
+from qnpipe.prediction.changes import CHANGES, DURATIONS, Change, apply_changes, check_value
 from qnpipe.prediction.intervals import Intervals, affordable, intervals, versions
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.solution import Solution
@@ -83,6 +83,9 @@ def _named(kind: str, setting: Setting | None) -> Iterator[tuple[str | None, Any
 def _only_target(model: Model, kind: str) -> str:
     if CHANGES[kind].section == "stations":
         raise UsageError(f"--{kind}: name the station, as in --{kind} {next(iter(model.stations))}=2,4.")
+    if CHANGES[kind].section == "classes":
+        example = f"{next(iter(model.stations))}:" * (kind == "demand") + model.classes()[0]
+        raise UsageError(f"--{kind}: name the class, as in --{kind} '{example}=0.1,0.2'.")
     names = list(model.workloads)
     if len(names) > 1:
         names = [name for name in names if (model.workloads[name].users is None) == (kind == "rate")]
@@ -127,8 +130,8 @@ def _flatten(kind: str, given: Any) -> Array:
 
 
 def _number(kind: str, text: Any) -> float:
-    if kind == "think":
-        return parse_duration(text, "--think")
+    if kind in DURATIONS:
+        return parse_duration(text, f"--{kind}")
     try:
         if math.isfinite(number := float(text)):
             return number
@@ -163,7 +166,7 @@ def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool
     grid = list(product(*([Change(a.kind, a.target, v) for v in a.values.tolist()] for a in what_ifs)))
     networks = [compile_model(apply_changes(model, changes)) for changes in grid]
     if sweep and not loads and len(model.workloads) == 1:
-        loads = {next(iter(model.workloads)): _default_sweep(networks)}
+        loads = {next(iter(model.workloads)): default_sweep(networks)}
     columns = [loads.get(name, [item.users or item.rate or 0.0]) for name, item in model.workloads.items()]
     check_size(networks[0].class_demand.size, count * math.prod(map(len, columns)))
     table = np.zeros((1, 0))
@@ -176,7 +179,7 @@ def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool
     ]
 
 
-def _default_sweep(networks: Sequence[Network]) -> Array:
+def default_sweep(networks: Sequence[Network]) -> Array:
     """Round steps to twice the users at saturation, or to a tenth past the highest rate."""
     closed = bool(networks[0].closed[0])
     workload = next(iter(networks[0].model.workloads.values()))

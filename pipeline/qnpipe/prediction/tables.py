@@ -9,8 +9,10 @@ import pyarrow as pa
 from qnpipe.prediction import states
 from qnpipe.prediction.arrow import Columns, Flags, Labels, Whole, to_table
 from qnpipe.prediction.bounds import METHODS, bounds, saturation_users
+from qnpipe.prediction.changes import describe
 from qnpipe.prediction.intervals import extrapolated
 from qnpipe.prediction.percentiles import LEVELS, percentiles
+from qnpipe.prediction.ranking import next_bottleneck, ranking
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
 from qnpipe.solvers.arrays import Array, Counts, ratio
@@ -27,6 +29,7 @@ def prediction_tables(run_id: str, batches: Sequence[Batch], distributions: bool
         for name, (scenario, columns) in _reports(batch, scenarios, distributions).items():
             keys: Columns = {"run_id": Labels([run_id], 0), "scenario": scenario}
             parts.setdefault(name, []).append(to_table({**keys, **columns}))
+    parts["ranking"] = [ranking(run_id, batches[0].solution)]
     return {name: pa.concat_tables(tables) for name, tables in parts.items()}
 
 
@@ -61,6 +64,7 @@ def _intervals(batch: Batch, *measures: str) -> Columns:
 def _system(batch: Batch, tails: Array) -> Columns:
     solution = batch.solution
     network, closed = solution.network, solution.network.closed
+    following, then = next_bottleneck(solution)
     unsettled = 0 * solution.residual[:, None]
     first = np.where(solution.is_bottleneck.any(axis=1), solution.is_bottleneck.argmax(axis=1), -1)
     return {
@@ -86,6 +90,9 @@ def _system(batch: Batch, tails: Array) -> Columns:
         "iterations": Whole(solution.iterations[:, None] + unsettled),
         "residual": solution.residual[:, None],
         "converged": Flags(solution.converged[:, None] + unsettled),
+        "next_bottleneck": Labels(network.stations, following[:, None]),
+        "next_max_throughput": then,
+        "what_if": Labels([describe(batch.changes)], 0 if batch.changes else -1),
     }
 
 
@@ -94,6 +101,7 @@ def _classes(solution: Solution, tails: Array) -> Columns:
     return {
         "workload": Labels(network.workloads, network.owner),
         "class": Labels(network.classes),
+        "share": network.mix.sum(axis=0),
         "throughput": solution.class_throughput,
         "response_time": solution.class_response_time,
         **_percentiles(tails),

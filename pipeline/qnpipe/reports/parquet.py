@@ -14,8 +14,8 @@ from qnpipe.files import PathLike, replacing
 
 _UNITS = {
     "s": r"(think|response|waiting|service|residence|equivalent_service)_time|demand",
-    "1/s": r"rate|throughput|max_throughput",
-    "fraction": r"utilization|probability|wait_probability",
+    "1/s": r"rate|cautious_rate|throughput|(next_)?max_throughput",
+    "fraction": r"utilization|share|\w+_gain|probability|wait_probability",
     "jobs": r"queue_length|number_waiting|jobs",
     "users": r"users|saturation_users",
     "servers": r"(current_|cautious_)?servers|background",
@@ -26,13 +26,26 @@ _UNITS = {
 _SUFFIX = r"(_p\d+)?(_low|_high|_lower|_upper)?"
 
 
-def write_reports(tables: Mapping[str, pa.Table], folder: PathLike, replaces: Iterable[str] = ()) -> None:
-    """Write NAME.parquet for each table, all or none, and remove the files in `replaces` that have no table."""
+def write_reports(
+    tables: Mapping[str, pa.Table],
+    folder: PathLike,
+    replaces: Iterable[str] = (),
+    pages: Mapping[str, str | None] | None = None,
+) -> None:
+    """Write NAME.parquet for each table, all or none, and remove the files in `replaces` that have no table.
+
+    `pages` are text files to write with them, by file name. One that is None is removed, as it would be out of date.
+    """
     with ExitStack() as drafts:
         for name, table in tables.items():
             draft = drafts.enter_context(replacing(Path(folder, f"{name}.parquet")))
             with draft.open("wb") as file:
                 pq.write_table(_with_units(table), file)
+        for name, text in (pages or {}).items():
+            if text is None:
+                _remove(Path(folder, name))
+            else:
+                drafts.enter_context(replacing(Path(folder, name))).write_text(text, encoding="utf-8")
         for name in set(replaces) - tables.keys():
             _remove(Path(folder, f"{name}.parquet"))
 

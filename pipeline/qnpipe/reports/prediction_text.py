@@ -7,16 +7,18 @@ import numpy as np
 
 from qnpipe.errors import listing
 from qnpipe.prediction.bounds import saturation_users
-from qnpipe.prediction.changes import Change
+from qnpipe.prediction.changes import describe
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
+from qnpipe.reports.ranking_text import load_in_focus, next_sentence, ranking_table
 from qnpipe.reports.terminal import print_table, say
 from qnpipe.units import show_count, show_duration, show_number, show_percent
 
 MOST_SCENARIOS = 12
 MOST_WHAT_IFS = 6
 MOST_STATIONS = 12
+MOST_RANKED = 4
 
 
 def print_prediction(prediction: Prediction) -> None:
@@ -37,6 +39,13 @@ def print_prediction(prediction: Prediction) -> None:
         say(_verdict(batches[number]))
     if settling := _settling(batches):
         say(settling)
+    if following := next_sentence(batches[0].solution):
+        say(following if len(batches) == 1 else f"With {describe(batches[0].changes)}. {following}")
+    if (table := ranking_table(prediction, MOST_RANKED)).rows:
+        say()
+        say(f"What would help most, at {load_in_focus(batches[0])}:")
+        print_table(*table)
+        say()
     if prediction.out is not None:
         say(f"Reports are in {prediction.out}.")
 
@@ -50,20 +59,12 @@ def _spread(count: int, most: int) -> list[int]:
     return sorted({0, *range(step - 1, count, step), count - 1})
 
 
-def _setting(change: Change) -> str:
-    return show_duration(change.value) if change.kind == "think" else f"{change.value:g}"
-
-
-def _heading(change: Change) -> str:
-    return f"{change.target} {change.kind}"
-
-
 def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) -> None:
     batches = batches_of(prediction)
     network = batches[0].solution.network
     several = len(network.workloads) > 1
     load = "users" if network.closed.all() else "load" if network.closed.any() else "rate"
-    settings = [_heading(change) for change in batches[0].changes]
+    settings = [change.heading for change in batches[0].changes]
     headings = [
         *settings,
         *["workload"] * several,
@@ -87,7 +88,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
             users = item["users"]
             lines.append(
                 [
-                    *map(_setting, batches[number].changes),
+                    *(change.setting for change in batches[number].changes),
                     *[item["workload"]] * several,
                     "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
@@ -147,7 +148,7 @@ def _next_limit(solution: Solution) -> str:
 def _verdict(batch: Batch) -> str:
     """At the batch's last load, which matters only where there are several workloads."""
     solution, network = batch.solution, batch.solution.network
-    what_if = ", ".join(f"{_heading(change)} {_setting(change)}" for change in batch.changes)
+    what_if = describe(batch.changes)
     opening = f"With {what_if}. " if what_if else ""
     names = [network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[-1])]
     if not names:

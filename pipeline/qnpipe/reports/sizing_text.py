@@ -28,7 +28,11 @@ def sizing_tables(sizing: Sizing) -> list[Table]:
         for row in sizing.tables["goals"].to_pylist()
     ]
     tables = [Table(["goal", "at", value, "met"], goals, (0, 1, 3))]
-    rows = [row for row in sizing.tables["sizing"].to_pylist() if row["utilization"] is not None]
+    rows = [
+        row
+        for row in sizing.tables["sizing"].to_pylist()
+        if sizing.met and (row["utilization"] is not None or row["sized"])
+    ]
     if not rows:
         return tables
     columns = {"station": [row["station"] for row in rows], "servers": [_count(row) for row in rows]}
@@ -49,19 +53,19 @@ def _value(goal: Row) -> str:
 
 
 def _count(row: Row, prefix: str = "") -> str:
-    replicated = bool(row["current_replicas"] > 1)
-    return f"{row[f'{prefix}replicas']:,} × " * replicated + show_number(row[f"{prefix}servers"], 4)
+    replicated = bool(row["current_replicas"] > 1 or row["sized"] == "replicas")
+    return f"{row[f'{prefix}replicas']:,} × " * replicated + show_number(row[f"{prefix}servers"] or 1, 4)
 
 
 def _need(row: Row) -> str:
     if row["need"] is None:
         return "-"
-    return f"{row['need']:,.2f}" + f" × {show_number(row['servers'], 4)}" * bool(row["sized"] == "replicas")
+    return f"{row['need']:,.2f}" + f" × {show_number(row['servers'] or 1, 4)}" * bool(row["sized"] == "replicas")
 
 
 def _servers(sizing: Sizing, prefix: str = "") -> float:
     rows = sizing.tables["sizing"].to_pylist()
-    return float(sum((row[f"{prefix}servers"] or 0) * row[f"{prefix}replicas"] for row in rows))
+    return float(sum((row[f"{prefix}servers"] or bool(row["sized"])) * row[f"{prefix}replicas"] for row in rows))
 
 
 def _priced(sizing: Sizing) -> bool:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from qnpipe.errors import QnpipeError, suggest
 from qnpipe.files import PathLike
 from qnpipe.model import Model, dump_model, parse_model
+from qnpipe.sql_files import sql
 from qnpipe.warehouse.connection import connect, warehouse_path
 from qnpipe.warehouse.schema import Connection
 from qnpipe.warehouse.tables import append
@@ -50,10 +51,10 @@ def fit_rows(db: Connection, relation: str, fit_id: int) -> pa.Table:
     return db.sql(f"select * from {relation} where fit_id = ?", params=[fit_id]).to_arrow_table()
 
 
-def store_validation(db: Connection, fit_id: int | None, rows: pa.Table) -> int:
+def store_validation(db: Connection, fit_id: int | None, rows: pa.Table, span: tuple[datetime, datetime]) -> int:
     """Add a validation within the caller's transaction, and return its id."""
     [(validation_id,)] = db.execute("select coalesce(max(validation_id), 0) + 1 from validations").fetchall()
-    append(db, "validations", rows, validation_id=validation_id, fit_id=fit_id)
+    append(db, "validations", rows, validation_id=validation_id, fit_id=fit_id, first_time=span[0], last_time=span[1])
     return int(validation_id)
 
 
@@ -75,3 +76,11 @@ def load_fit(db: PathLike | None, name: str | int | None = None) -> StoredFit:
         parameters = fit_rows(connection, "parameters", fit_id)
     model = parse_model(text, f"{path}, fit {fit_id}")
     return StoredFit(fit_id, found_name, model, parameters, (first, last), options)
+
+
+def fit_evidence(db: PathLike | None, fit: StoredFit) -> tuple[pa.Table, pa.Table]:
+    """A fit's utilization over time, and the latest validation that belongs to it or to its data."""
+    with connect(db) as connection:
+        wanted = {"fit_id": fit.fit_id, "first_time": fit.span[0], "last_time": fit.span[1]}
+        validation = connection.sql(sql("reports/fit_validation"), params=wanted).to_arrow_table()
+        return fit_rows(connection, "fit_windows", fit.fit_id), validation

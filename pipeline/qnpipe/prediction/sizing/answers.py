@@ -75,6 +75,7 @@ def size_load(model: Model, checks: Sequence[Check]) -> Sizing:
         met=found.met,
         peak=peak,
         headroom=headroom,
+        at_least=bool(found.beyond and found.beyond.past_curve.any()),
         unlimited=not found.limited,
         extrapolated=_beyond(solution) if answered else None,
     )
@@ -105,7 +106,7 @@ def _headroom(model: Model, solution: Solution) -> tuple[float | None, str]:
 
 def _warnings(solution: Solution, answered: bool) -> Iterator[str]:
     fit = solution.network.model.fit
-    yield from cautions([Batch((), solution)], "auto", False)
+    yield from cautions([Batch((), solution)], "auto", distributions=False, intervals=False)
     if answered and fit and fit.measured_rate and _beyond(solution):
         yield (
             f"the answer extrapolates: it is for {show_number(solution.offered[0].sum())} requests/s, and the most "

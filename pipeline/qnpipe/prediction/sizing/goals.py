@@ -88,8 +88,8 @@ def _subjects(text: str, measure: str, name: str | None, network: Network) -> tu
             continue
         if scope == "station" and measure.startswith("p"):
             raise UsageError(f"--goal: '{text}' names a station, which has no percentiles. Use '{name}:mean<...'.")
-        if measure == "utilization" and not (places := [k for k in places if not network.delay[k]]):
-            raise UsageError(f"--goal: '{text}' is about a delay, which has no utilization. Give a time instead.")
+        if measure == "utilization" and not (places := [k for k in places if np.isfinite(network.fully_busy[k])]):
+            raise UsageError(f"--goal: '{text}' is about a station that has no utilization. Give a time instead.")
         return scope, names, places
     known = dict.fromkeys(known for names in scopes.values() for known in names)
     sort = "station" if measure == "utilization" else "class, workload or station"
@@ -135,6 +135,9 @@ def service_terms(check: Check, network: Network) -> Array:
 
 
 def strain_of(checks: Sequence[Check], solution: Solution) -> Array:
-    """By check: its value as a share of what fails. The goals are met if all are below 1."""
+    """By check: its value as a share of what fails. The goals are met if all are below 1.
+
+    Nothing is promised past the end of a station's measured curve.
+    """
     strain = values_of(checks, solution) / [check.edge for check in checks]
-    return strain if solution.stable[0] else np.full(len(checks), np.inf)
+    return strain if solution.stable[0] and not solution.past_curve[0].any() else np.full(len(checks), np.inf)

@@ -7,6 +7,8 @@ from qnpipe.solvers.arrays import Array, Counts
 
 _CLOSE = 1e-4
 _MOST_STEPS = 8
+_MOST_REFINED = 12
+"""Stations. With more, a need is interpolated between whole counts, which takes one solve."""
 
 
 def needs(space: Space, plan: Counts) -> Array:
@@ -25,6 +27,8 @@ def _need(space: Space, plan: Counts, i: int, full: float) -> float:
         return full
     low, high = max(plan[i] - 1.0, full), float(plan[i])
     above = margins(high)
+    if len(plan) > _MOST_REFINED and all(check.measure == "utilization" for check in space.checks):
+        return max(low, high * float(space.trial(plan).terms[:, space.places[i]].max()))
     if low > full:
         below = margins(low)
     else:
@@ -38,7 +42,12 @@ def _need(space: Space, plan: Counts, i: int, full: float) -> float:
         if not (failing := below <= 0).any():
             return low
         count = low + (high - low) * float((below[failing] / (below - above)[failing]).max())
-        if space.replicated[i] or count <= full or abs((found := margins(count)).min()) < _CLOSE:
+        if (
+            space.replicated[i]
+            or len(plan) > _MOST_REFINED
+            or count <= full
+            or abs((found := margins(count)).min()) < _CLOSE
+        ):
             break
         if found.min() > 0:
             high, above, below = count, found, below / 2

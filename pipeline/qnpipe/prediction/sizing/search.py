@@ -14,7 +14,7 @@ from qnpipe.prediction.sizing.space import Space, Trial, moved
 from qnpipe.solvers.arrays import Counts, Mask
 
 EFFORT = 40_000
-"""Plans solved × (stations + 6), after which the search stops proving."""
+"""Plans solved, each weighed by the work of a solve, after which the search stops proving."""
 PATIENCE = 30.0
 """CPU seconds, for models that are slow to solve."""
 _MOST_BRANCHES = 30_000
@@ -46,6 +46,8 @@ def cheapest(space: Space) -> Found:
         return Found(None, True)
     search = _Search(space, floors, ample)
     search.climb()
+    if search.least >= search.ceiling:
+        return Found(search.best, True)
     with suppress(_Spent):
         search.prove()
         return Found(search.best, True)
@@ -66,7 +68,8 @@ class _Search:
         self.ceiling = np.inf
         self.least = space.cost(floors)
         self.branches = 0
-        self.most_trials = len(space.tried) + EFFORT // (len(space.network.queues) + 6)
+        closed = int(space.network.closed.any())
+        self.most_trials = EFFORT / (len(space.network.queues) + 6) / (1 + len(floors) / 25) ** (1 + 2 * closed)
 
     def offer(self, plan: Counts) -> bool:
         """Keep the plan if it meets the goals for less."""
@@ -107,7 +110,7 @@ class _Search:
             self.widen(sound)
         exact = known.additive(self.space, self.floors).all() and not self.space.network.closed.any()
         try:
-            while self.best is not None and self.least < self.ceiling and self.exchange(self.best):
+            while not exact and self.best is not None and self.least < self.ceiling and self.exchange(self.best):
                 pass
             if self.best is not None:
                 likely = sound | [check.scope != "station" for check in self.space.checks]

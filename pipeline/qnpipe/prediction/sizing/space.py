@@ -34,9 +34,9 @@ def unit_of(station: Station) -> str | None:
     """What is bought to make this station larger, if anything can be."""
     if station.kind == "delay":
         return None
-    if station.replicas > 1:
+    if station.replicas > 1 or station.kind != "queue":
         return "replicas"
-    return "servers" if station.kind == "queue" and not station.speeds else None
+    return None if station.speeds else "servers"
 
 
 def written_loads(model: Model) -> Array:

@@ -1,0 +1,55 @@
+"""report.html: one file with no scripts, fonts or links, drawn as inline SVG."""
+
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from qnpipe.prediction.ranking import focus
+from qnpipe.prediction.result import Prediction, batches_of
+from qnpipe.prediction.sizing.result import Sizing
+from qnpipe.reports.page import curves, stations, words
+from qnpipe.reports.page.network import diagram
+from qnpipe.reports.page.words import Measured
+from qnpipe.reports.ranking_text import load_in_focus, ranking_table
+from qnpipe.reports.sizing_text import sizing_sentences, sizing_tables
+from qnpipe.reports.terminal import visible
+
+__all__ = ["Measured", "render_page"]
+
+_MOST_RANKED = 8
+
+
+def render_page(prediction: Prediction, measured: Measured | None, sizing: Sizing | None) -> str:
+    batches = batches_of(prediction)
+    solution = batches[0].solution
+    row = focus(solution)
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    warnings = list(dict.fromkeys([*prediction.warnings, *(sizing.warnings if sizing else ())]))
+    page = environment.get_template("report.html").render(
+        prediction=prediction,
+        measured=measured,
+        fitted=solution.network.model.fit is not None,
+        figures=words.figures(batches[0], measured),
+        answer=words.answer(batches[0], measured, len(warnings)),
+        load=load_in_focus(batches[0]),
+        charts=curves.charts(batches),
+        what_ifs=words.what_if_table(batches, row),
+        scenarios=len(batches),
+        sizing=sizing and (sizing_sentences(sizing), sizing_tables(sizing)),
+        ranking=ranking_table(prediction, _MOST_RANKED),
+        utilization=stations.utilization_bars(solution, row),
+        times=stations.time_bars(solution, row),
+        timeline=measured and stations.timeline(measured.windows),
+        network=diagram(solution, row),
+        validation=measured and words.validation_table(measured.validation),
+        verdict=words.validation_sentence(measured, solution.network.model.fit is not None),
+        parameters=stations.parameter_table(prediction),
+        warnings=warnings,
+    )
+    return visible(page)

@@ -1,0 +1,104 @@
+"""Throughput and response time against load."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnpipe.prediction.bounds import bounds
+from qnpipe.prediction.changes import describe
+from qnpipe.prediction.ranking import focus, quick_solver
+from qnpipe.prediction.scenarios import Batch, default_sweep
+from qnpipe.prediction.solving import solve_network
+from qnpipe.reports.page.chart import Chart, ticks
+from qnpipe.solvers.arrays import Array, Counts
+
+MOST_LINES = 6
+_FEWEST_LOADS, _MOST_LOADS = 10, 200
+
+
+def spread(count: int, most: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()))
+
+
+def charts(batches: Sequence[Batch]) -> list[Chart]:
+    """A line for each what-if or, with several workloads, for each workload as they all grow together."""
+    network = batches[0].solution.network
+    single = len(network.workloads) == 1
+    if single:
+        shown = _swept([batches[i] for i in spread(len(batches), MOST_LINES)])
+        loads = shown[0].solution.loads[:, 0]
+        rows = np.argsort(loads)[spread(len(loads), _MOST_LOADS)]
+        lines = [(batch, 0, describe(batch.changes) or "predicted") for batch in shown]
+        axis = "Users" if network.closed[0] else "Arrival rate (requests/s)"
+    else:
+        loads = np.arange(10.0, 201, 10)
+        table = loads[:, None] / 100 * batches[0].solution.loads[focus(batches[0].solution)]
+        table = np.where(network.closed, np.ceil(table - 1e-9), table)
+        grown = Batch((), solve_network(network, table, quick_solver(network, table)))
+        rows, axis = np.arange(len(loads)), "Load (% of the scenario's)"
+        lines = [(grown, w, name) for w, name in enumerate(network.workloads[:MOST_LINES])]
+    drawn = []
+    for measure, title in (("throughput", "Throughput"), ("response_time", "Response time")):
+        values = np.array([getattr(batch.solution, measure)[rows, w] for batch, w, _ in lines])
+        points = _measured(lines[0][0], measure)
+        chart = _frame(title, axis, max(loads.max(), np.nanmax(points[0], initial=0)), values, points[1], lines[0][0])
+        if single:
+            _backdrop(chart, lines[0][0], measure, rows, alone=len(lines) == 1)
+        for number, (_, _, label) in reversed(list(enumerate(lines))):
+            chart.line(f"line c{number}", loads[rows], values[number], label)
+        chart.dots("dots", *points, "measured")
+        drawn.append(chart)
+    return drawn
+
+
+def _swept(batches: Sequence[Batch]) -> Sequence[Batch]:
+    """A few loads make no curve, so the page sweeps for itself."""
+    asked = batches[0].solution.loads
+    if len(asked) >= _FEWEST_LOADS:
+        return batches
+    networks = [batch.solution.network for batch in batches]
+    loads = np.union1d(default_sweep(networks), asked)[:, None]
+    solver = "auto" if loads.max() < 1e4 else quick_solver(networks[0], loads)
+    return [Batch(item.changes, solve_network(item.solution.network, loads, solver), item.versions) for item in batches]
+
+
+def _measured(batch: Batch, measure: str) -> tuple[Array, Array]:
+    network = batch.solution.network
+    levels = network.model.fit.levels if network.model.fit and len(network.workloads) == 1 else ()
+    loads = [level.users if network.closed[0] else level.throughput for level in levels]
+    return np.array(loads, dtype=float), np.array([getattr(level, measure) for level in levels], dtype=float)
+
+
+def _frame(title: str, axis: str, end: float, values: Array, points: Array, batch: Batch) -> Chart:
+    top = float(np.nanmax(values, initial=0))
+    timed = title != "Throughput"
+    if timed and not batch.solution.network.closed.all():
+        # An open queue's time has no limit, and its last values would flatten all the rest.
+        top = min(top, 12 * float(np.nanmax(values[:, 0], initial=0)))
+    top = 1.05 * max(top, float(np.nanmax(points, initial=0)))
+    unit, scale = ("requests/s", 1.0) if not timed else ("ms", 1e3) if top < 2 else ("s", 1.0)
+    return Chart(
+        title, axis, f"{'Mean response time' if timed else title} ({unit})", end or 1, ticks(top * scale), scale
+    )
+
+
+def _backdrop(chart: Chart, batch: Batch, measure: str, rows: Counts, alone: bool) -> None:
+    solution, fit = batch.solution, batch.solution.network.model.fit
+    loads = solution.loads[rows, 0]
+    closed = solution.network.closed[0]
+    if fit and (reach := fit.measured_users if closed else fit.measured_rate):
+        chart.shade("beyond", reach[1], "extrapolated")
+    elif fit and fit.measured_rate and (past := solution.offered[rows, 0] > fit.measured_rate[1]).any():
+        chart.shade("beyond", loads[past].min(), "extrapolated")
+    if not alone:
+        return
+    if not closed and np.isfinite(most := solution.max_throughput[0, 0]):
+        chart.shade("over", most, "not known" if solution.at_least[0, 0] else "overloaded")
+    if batch.versions:
+        low, high = (end[rows, 0] for end in batch.intervals[measure])
+        chart.band("band", loads, low, high, "90% interval")
+    limits = bounds(solution)
+    lower = np.fmax.reduce(limits[f"{measure}_lower"][rows, 0], axis=1)
+    upper = np.fmin.reduce(limits[f"{measure}_upper"][rows, 0], axis=1)
+    chart.line("bound", loads, lower, "" if np.isfinite(upper).any() else "bound")
+    chart.line("bound", loads, upper, "bounds")

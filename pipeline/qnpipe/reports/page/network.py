@@ -1,0 +1,94 @@
+"""The network as a diagram: stations in a column, with arcs for the routing beside them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnpipe.prediction.solution import Solution
+from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.units import show_number
+
+MOST_NODES, _MOST_ARCS = 12, 30
+_STEP, _LEFT, _RIGHT, _LONGEST_NAME = 58, 130, 310, 22
+
+
+class Node(NamedTuple):
+    y: int
+    label: str
+    name: str
+    detail: str
+    style: str
+
+
+class Arc(NamedTuple):
+    path: str
+    x: float
+    y: float
+    label: str
+
+
+class Diagram(NamedTuple):
+    nodes: list[Node]
+    arcs: list[Arc]
+    height: int
+    hidden: int
+    routed: bool
+
+
+def diagram(solution: Solution, row: int) -> Diagram:
+    """Of a large network, the stations that requests spend longest at."""
+    network = solution.network
+    weights = solution.offered[row] if solution.offered[row].any() else np.ones(len(network.closed))
+    shares = ratio(weights, weights.sum()) @ network.mix
+    spent = np.nan_to_num(weights @ solution.residence_time[row], nan=np.inf)
+    kept = np.sort(np.argsort(-spent, kind="stable")[:MOST_NODES]).tolist()
+    flows = _flows(solution, shares)
+    visits = shares @ network.class_visits
+    nodes = [Node(22, "requests arrive", "", "", "end")]
+    for k in kept:
+        name, kind = network.stations[k], network.model.stations[network.stations[k]].kind
+        servers = f"{show_number(network.servers[k], 4)} server{'s' * bool(network.servers[k] != 1)}"
+        size = f"{network.replicas[k]:,} × " * bool(network.replicas[k] > 1) + (servers if kind == "queue" else kind)
+        count = show_number(visits[k])
+        detail = f"{size}, {count} visit{'s' * (count != '1')}"
+        style = "hot" if solution.is_bottleneck[row, k] else ""
+        nodes.append(Node(22 + _STEP * len(nodes), _shortened(name), name, detail, style))
+    nodes.append(Node(22 + _STEP * len(nodes), "requests leave", "", "", "end"))
+    places = [0, *(k + 1 for k in kept), len(flows) - 1]
+    shown = ratio(flows, flows.sum(axis=1, keepdims=True))[np.ix_(places, places)]
+    heaviest = np.argsort(-flows[np.ix_(places, places)], axis=None, kind="stable")[:_MOST_ARCS]
+    arcs = [_arc(i, j, shown[i, j]) for i, j in (divmod(n, len(places)) for n in heaviest.tolist()) if shown[i, j] > 0]
+    routed = bool(flows.any())
+    return Diagram(nodes, arcs if routed else [_arc(i, i + 1, None) for i in range(len(places) - 1)],
+                   nodes[-1].y + 22, len(visits) - len(kept), routed)  # fmt: skip
+
+
+def _shortened(name: str) -> str:
+    longest = _LONGEST_NAME if name.isascii() else _LONGEST_NAME * 3 // 5
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[-(longest // 2 - 1) :]}"
+
+
+def _flows(solution: Solution, shares: Array) -> Array:
+    """Moves per request of the classes that have a routing, among the entry, the stations and the exit."""
+    network = solution.network
+    size = len(network.stations) + 2
+    flows = np.zeros((size, size))
+    for share, request in zip(shares, network.requests, strict=True):
+        if route := request.route:
+            at = np.eye(size)[[network.stations.index(stop.station) + 1 for stop in route.stops]]
+            flows += share * at.T @ (route.visits[:, None] * route.moves) @ at
+            flows[0] += share * route.entry @ at
+            flows[:, -1] += share * (route.visits * (1 - route.moves.sum(axis=1))).round(9) @ at
+    return flows
+
+
+def _arc(start: int, end: int, share: float | None) -> Arc:
+    """The next station down gets a straight arrow, later ones an arc on the right, and returns one on the left."""
+    top, bottom, label = 22 + _STEP * start, 22 + _STEP * end, "" if share is None else f"{share:.0%}"
+    if end == start + 1:
+        return Arc(f"M220 {top + 18}V{bottom - 19}", 240, (top + bottom) / 2 + 4, label)
+    edge, side = (_RIGHT, 1) if end > start else (_LEFT, -1)
+    top, bottom = (top + 8, bottom - 8) if end >= start else (top - 12, bottom + 12)
+    reach = side * min(34 + 42 * abs(end - start) ** 0.7 * (end != start), 150)
+    path = f"M{edge} {top}C{edge + reach:.0f} {top} {edge + reach:.0f} {bottom} {edge + side} {bottom}"
+    return Arc(path, round(edge + 0.75 * reach + 14 * side), (top + bottom) / 2 + 4, label)

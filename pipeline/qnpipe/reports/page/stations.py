@@ -1,0 +1,117 @@
+"""The page's parts that go station by station."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from qnpipe.prediction.result import Prediction, batches_of
+from qnpipe.prediction.solution import Solution
+from qnpipe.reports.page.chart import Chart
+from qnpipe.reports.page.curves import MOST_LINES
+from qnpipe.reports.terminal import Table
+from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.units import show_duration, show_number, show_percent
+
+MOST_BARS = 15
+MOST_PARAMETERS = 400
+
+
+class Bar(NamedTuple):
+    name: str
+    value: str
+    calm: float
+    """Percent of the full width, as is `hot`."""
+    hot: float
+
+
+class Bars(NamedTuple):
+    bars: list[Bar]
+    rest: str
+    """What was left out."""
+
+
+def utilization_bars(solution: Solution, row: int) -> Bars:
+    busy, names = solution.utilization[row], solution.network.stations
+    order = [k for k in np.argsort(-busy, kind="stable").tolist() if np.isfinite(busy[k])]
+    bars = []
+    for k in order[:MOST_BARS]:
+        width, first = 100 * min(busy[k], 1), bool(solution.is_bottleneck[row, k])
+        bars.append(Bar(names[k], show_percent(busy[k]), width * (not first), width * first))
+    rest = order[MOST_BARS:]
+    return Bars(bars, f"The other {len(rest):,} are at most {busy[rest[0]]:.0%} busy." if rest else "")
+
+
+def time_bars(solution: Solution, row: int) -> Bars:
+    """Service and waiting, for the mean request. There are none with no steady state."""
+    if not solution.stable[row]:
+        return Bars([], "The load has no steady state: requests pile up at the overloaded station.")
+    weights: Array = solution.offered[row] if solution.offered[row].any() else np.ones(solution.loads.shape[1])
+    total = weights @ solution.residence_time[row] / weights.sum()
+    service = np.minimum(weights @ solution.network.demand / weights.sum(), total)
+    calm, hot = (100 * ratio(part, total.max()) for part in (service, total - service))
+    order = [k for k in np.argsort(-total, kind="stable").tolist() if total[k] > 0]
+    bars = [Bar(solution.network.stations[k], show_duration(total[k]), calm[k], hot[k]) for k in order[:MOST_BARS]]
+    rest = order[MOST_BARS:]
+    others = f"The other {len(rest):,} take {show_duration(total[rest].sum())}. " * bool(rest)
+    return Bars(bars, f"{others}In all: {show_duration(total.sum())}.")
+
+
+def timeline(windows: pa.Table) -> Chart | None:
+    """The stations that were busiest at their peaks."""
+    series: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(windows.to_pylist(), key=lambda row: row["start_time"]):
+        if row["utilization"] is not None:
+            series.setdefault(row["station"], []).append(row)
+    if not series:
+        return None
+    first = min(rows[0]["start_time"] for rows in series.values())
+    span = (max(rows[-1]["end_time"] for rows in series.values()) - first).total_seconds() or 1.0
+    chart = Chart("Measured utilization", "Time (UTC)", "Busy (% of servers)", span, [0, 25, 50, 75, 100], 100)
+    style = "%H:%M:%S" if span < 600 else "%H:%M" if span < 86400 else "%d %b %Hh"
+    chart.x_labels = [(at, f"{first + timedelta(seconds=at):{style}}") for at in np.linspace(0, span, 5).tolist()]
+    busiest = sorted(series, key=lambda name: -max(row["utilization"] for row in series[name]))[:MOST_LINES]
+    for number, name in reversed(list(enumerate(busiest))):
+        points, before = [], first
+        for row in series[name]:
+            start, end = ((row[key] - first).total_seconds() for key in ("start_time", "end_time"))
+            points += [(start, np.nan)] * (row["start_time"] > before)
+            points += [(start, row["utilization"]), (end, row["utilization"])]
+            before = row["end_time"]
+        times, values = np.array(points).T
+        chart.line(f"line thin c{number}", times, values.clip(max=1), name)
+    return chart
+
+
+def parameter_table(prediction: Prediction) -> tuple[Table, int]:
+    """The table, and how many rows it leaves out."""
+    if "parameters" in prediction.tables:
+        table = prediction.tables["parameters"]
+        rows = [
+            [
+                row["station"],
+                row["class"] + " (combined)" * (row["separated"] is False),
+                show_number(row["servers"], 4),
+                show_number(row["visits"]),
+                show_duration(row["demand"]),
+                f"{show_duration(row['demand_low'])} to {show_duration(row['demand_high'])}",
+                row["method"] or "-",
+            ]
+            for row in table.slice(0, MOST_PARAMETERS).to_pylist()
+        ]
+        headings = ["station", "class", "servers", "visits", "demand", "90% interval", "method"]
+        return Table(headings, rows, (0, 1, 6)), table.num_rows - len(rows)
+    network = batches_of(prediction)[0].solution.network
+    used = np.argwhere(network.class_demand.T > 0)
+    rows = [
+        [
+            network.stations[k],
+            network.classes[c],
+            f"{network.replicas[k]:,} × " * bool(network.replicas[k] > 1) + show_number(network.servers[k], 4),
+            show_number(network.class_visits[c, k]),
+            show_duration(network.class_demand[c, k]),
+        ]
+        for k, c in used[:MOST_PARAMETERS]
+    ]
+    return Table(["station", "class", "servers", "visits", "demand"], rows, (0, 1)), len(used) - len(rows)

@@ -1,0 +1,50 @@
+"""The ranking of stations in words, for the terminal and the page."""
+
+from qnpipe.prediction.changes import describe
+from qnpipe.prediction.ranking import FASTER, focus, next_bottleneck
+from qnpipe.prediction.result import Prediction, batches_of
+from qnpipe.prediction.scenarios import Batch
+from qnpipe.prediction.solution import Solution
+from qnpipe.reports.terminal import Table
+from qnpipe.units import show_count, show_number
+
+_CHANGES = {"servers": "one more server", "replicas": "one more replica", "speedup": f"{FASTER - 1:.0%} more speed"}
+
+
+def ranking_table(prediction: Prediction, most: int) -> Table:
+    network = batches_of(prediction)[0].solution.network
+    unsure = {name for name, marked in zip(network.stations, network.at_least, strict=True) if marked}
+    rows = [
+        [
+            row["station"],
+            _CHANGES[row["change"]],
+            _change(row["response_time_gain"], -1),
+            _change(row["max_throughput_gain"], 1),
+            "not known" if row["bottleneck"] in unsure else row["bottleneck"] or "-",
+        ]
+        for row in prediction.tables["ranking"].slice(0, most).to_pylist()
+    ]
+    return Table(["station", "with", "response time", "capacity", "bottleneck then"], rows, (0, 1, 4))
+
+
+def _change(gain: float | None, sign: int) -> str:
+    return "-" if gain is None else "same" if abs(gain) < 5e-4 else f"{sign * gain:+.1%}"
+
+
+def load_in_focus(batch: Batch) -> str:
+    network, loads = batch.solution.network, batch.solution.loads[focus(batch.solution)].tolist()
+    words = [
+        (show_count(load, "user") if closed else f"{show_number(load, 4)} requests/s")
+        + f" of {name}" * (len(loads) > 1)
+        for name, load, closed in zip(network.workloads, loads, network.closed, strict=True)
+    ]
+    return " and ".join(words) + f" with {describe(batch.changes)}" * bool(batch.changes)
+
+
+def next_sentence(solution: Solution) -> str:
+    places, throughputs = next_bottleneck(solution)
+    row = min(focus(solution), len(places) - 1)
+    if places[row] < 0:
+        return ""
+    rate = "at least " * bool(solution.network.at_least[places[row]]) + show_number(throughputs[row].sum())
+    return f"The next bottleneck is {solution.network.stations[places[row]]}, which can carry {rate} requests/s."
