@@ -15,7 +15,7 @@ from qnpipe.model import Evidence
 from qnpipe.warehouse.connection import connect, transaction
 from qnpipe.warehouse.fits import store_fit
 
-REPORTS = {"system", "classes", "stations", "station_classes", "bounds"}
+REPORTS = {"ranking", "report.html", "system", "classes", "stations", "station_classes", "bounds"}
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_units_are_in_the_parquet_metadata(cli, shop):
     schema = pq.read_schema("reports/system.parquet")
     assert schema.field("response_time_p95").metadata == {b"unit": b"s"}
     assert json.loads(schema.metadata[b"units"])["max_throughput"] == "1/s"
-    for name in REPORTS:
+    for name in REPORTS - {"report.html"}:
         assert all(item.metadata for item in pq.read_schema(f"reports/{name}.parquet") if item.type == pa.float64())
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def query(sql: str, *, db: PathLike | None = None) -> "pd.DataFrame":
-    """Run a query on the warehouse, read-only."""
+    """Run a SELECT, or a named query such as "bottlenecks", on the warehouse, read-only."""
     with answered(db, sql) as relation:
         frame: pd.DataFrame = relation.df()
     return frame

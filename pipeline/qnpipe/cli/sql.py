@@ -18,13 +18,17 @@ class Style(StrEnum):
 
 
 def sql(
-    query: Annotated[str, typer.Argument(metavar="QUERY", help="A SELECT in DuckDB's dialect.")],
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="A SELECT in DuckDB's dialect, or a query's name.")],
     format: Annotated[Style | None, typer.Option(help="Default: as --out's ending suggests, else table.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rows to a file.")] = None,
     db: Db = None,
     as_json: Json = False,
 ) -> None:
-    """Query the warehouse, read-only."""
+    """Query the warehouse, read-only.
+
+    The named queries are bottlenecks, busiest_hour, data_coverage, demand_by_day, headroom and
+    prediction_vs_measurement.
+    """
     from qnpipe.api.query import query_table
     from qnpipe.reports import rows
     from qnpipe.warehouse.connection import warehouse_path

@@ -66,10 +66,13 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
 
     spent = np.nan_to_num(weights @ solution.residence_time[row], nan=np.inf)
     solved = np.lexsort((-spent, ~solution.is_bottleneck[row]))[:MOST_SOLVED]
-    options = [(k, change) for k in np.flatnonzero(network.demand.any(axis=0)) for change in _options(network, k)]
+    options = [
+        (k, change) for k in np.flatnonzero(network.demand.any(axis=0)).tolist() for change in _options(network, k)
+    ]
     before = mean_time(())
     saved = np.array([1 - ratio(mean_time([item]), before, np.nan) if k in solved else np.nan for k, item in options])
-    rooms = [moved(room, k, _improved(network, k, item) / (weights @ network.demand[:, k])) for k, item in options]
+    work = weights @ network.demand
+    rooms = [moved(room, k, ratio(_improved(network, k, item), work[k], np.inf).item()) for k, item in options]
     gained = np.array([item.min() / room.min() - 1 if 0 < room.min() < np.inf else np.nan for item in rooms])
     order = np.lexsort((-np.nan_to_num(gained), -np.nan_to_num(saved).round(9)))
     after = [item.argmin() if np.isfinite(item.min()) else -1 for item in rooms]

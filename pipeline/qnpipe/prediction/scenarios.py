@@ -180,7 +180,7 @@ def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool
 
 
 def default_sweep(networks: Sequence[Network]) -> Array:
-    """Round steps to twice the users at saturation, or to a tenth past the highest rate."""
+    """Round steps to twice the users at saturation and past those measured, or to a tenth past the highest rate."""
     closed = bool(networks[0].closed[0])
     workload = next(iter(networks[0].model.workloads.values()))
     ends = []
@@ -189,7 +189,9 @@ def default_sweep(networks: Sequence[Network]) -> Array:
         most = float(idle.max_throughput[0, 0])
         ends.append(most * (2 * float(network.think_time[0] + idle.response_time[0, 0]) if closed else 1.1))
     end = max((end for end in ends if end > 0), default=2.0 * (workload.users or workload.rate or 1))
-    end = max(end, workload.users or 0, 4) if closed else end
+    fit = networks[0].model.fit
+    measured = 1.2 * fit.measured_users[1] if fit and fit.measured_users else 0
+    end = max(end, workload.users or 0, measured, 4) if closed else end
     power = 10.0 ** math.floor(math.log10(end / 50))
     step = next(size * power for size in (1, 2, 5, 10) if size * power >= end / 50)
     step = max(step, 1) if closed else step

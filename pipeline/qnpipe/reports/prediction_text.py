@@ -18,7 +18,7 @@ from qnpipe.units import show_count, show_duration, show_number, show_percent
 MOST_SCENARIOS = 12
 MOST_WHAT_IFS = 6
 MOST_STATIONS = 12
-MOST_RANKED = 4
+MOST_RANKED = 3
 
 
 def print_prediction(prediction: Prediction) -> None:
@@ -42,10 +42,8 @@ def print_prediction(prediction: Prediction) -> None:
     if following := next_sentence(batches[0].solution):
         say(following if len(batches) == 1 else f"With {describe(batches[0].changes)}. {following}")
     if (table := ranking_table(prediction, MOST_RANKED)).rows:
-        say()
         say(f"What would help most, at {load_in_focus(batches[0])}:")
         print_table(*table)
-        say()
     if prediction.out is not None:
         say(f"Reports are in {prediction.out}.")
 

@@ -1,12 +1,14 @@
 """Running an analyst's query, read-only."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import duckdb
 
-from qnpipe.errors import QnpipeError, UsageError
+from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.files import PathLike
+from qnpipe.sql_files import sql, sql_names
 from qnpipe.warehouse.connection import connect
 
 # A read-only connection would still let COPY, EXPORT and ATTACH write other files. PIVOT expands to a CREATE.
@@ -14,8 +16,19 @@ _HARMLESS = {duckdb.StatementType.SELECT, duckdb.StatementType.CREATE, duckdb.St
 _READ_ONLY = "queries are read-only: only SELECT and its kin run. To save a result, pass --out FILE."
 
 
+def _statement(query: str) -> str:
+    """One word is never a SELECT, so it is taken for a query's name."""
+    names, name = sql_names("queries"), re.sub(r"[- ]", "_", query.strip().lower()).removesuffix(".sql")
+    if name in names:
+        return sql(f"queries/{name}")
+    if re.fullmatch(r"[\w-]+", query.strip()):
+        raise UsageError(f"'{query}' is neither a SELECT nor a named query. {suggest(name, names)}")
+    return query
+
+
 @contextmanager
 def answered(db: PathLike | None, query: str) -> Iterator[duckdb.DuckDBPyRelation]:
+    query = _statement(query)
     with connect(db) as connection:
         try:
             statements = connection.extract_statements(query)

@@ -84,11 +84,13 @@ def _flows(solution: Solution, shares: Array) -> Array:
 
 def _arc(start: int, end: int, share: float | None) -> Arc:
     """The next station down gets a straight arrow, later ones an arc on the right, and returns one on the left."""
-    top, bottom, label = 22 + _STEP * start, 22 + _STEP * end, "" if share is None else f"{share:.0%}"
+    top, bottom, label = 22 + _STEP * start, 22 + _STEP * end, "" if share is None else f"{show_number(100 * share)}%"
     if end == start + 1:
         return Arc(f"M220 {top + 18}V{bottom - 19}", 240, (top + bottom) / 2 + 4, label)
-    edge, side = (_RIGHT, 1) if end > start else (_LEFT, -1)
-    top, bottom = (top + 8, bottom - 8) if end >= start else (top - 12, bottom + 12)
-    reach = side * min(34 + 42 * abs(end - start) ** 0.7 * (end != start), 150)
+    edge, side = (_RIGHT, 1) if end >= start else (_LEFT, -1)
+    top, bottom = (
+        (top - 7, top + 7) if end == start else (top + 13, bottom - 13) if end > start else (top - 8, bottom + 8)
+    )
+    reach = side * min(30 + 48 * abs(end - start) ** 0.9 * (end != start), 150)
     path = f"M{edge} {top}C{edge + reach:.0f} {top} {edge + reach:.0f} {bottom} {edge + side} {bottom}"
     return Arc(path, round(edge + 0.75 * reach + 14 * side), (top + bottom) / 2 + 4, label)

@@ -97,18 +97,20 @@ def figures(batch: Batch, measured: Measured | None) -> list[tuple[str, str]]:
 def answer(batch: Batch, measured: Measured | None, warnings: int) -> list[str]:
     solution, row = batch.solution, focus(batch.solution)
     trust = validation_sentence(measured, solution.network.model.fit is not None)
-    trust += f" See the {show_count(warnings, 'warning').removeprefix('1 ')} at the end." * bool(warnings)
+    if warnings:
+        trust = f"{trust[:-1]} (see also the {show_count(warnings, 'warning').removeprefix('1 ')} at the end)."
     if not (most := _capacity(solution, row)) >= 0:
         return ["Requests meet only delays in this model, so it shows no capacity and no bottleneck.", trust]
     unsure = _unsure(solution, row)
     capacity = f"With {describe(batch.changes)}, the" if batch.changes else "The"
-    capacity += f" system can serve {'at least' if unsure else 'at most'} {show_number(most)} requests a second"
+    capacity += f" system can serve {'at least' if unsure else 'about'} {show_number(most)} requests a second"
     if batch.versions and not unsure:
         low, high = (show_number(end[row, 0]) for end in batch.intervals["max_throughput"])
         capacity += f" (90% interval: {low} to {high})"
     if len(solution.network.workloads) == 1 and not unsure and (knee := saturation_users(solution)[row, 0]) >= 1.5:
         capacity += f", and saturates at about {show_count(knee, 'user')}"
-    bottleneck = f"It is limited by {_bottleneck(solution, row)}. {next_sentence(solution)}"
+    then = next_sentence(solution)
+    bottleneck = f"It is limited by {_bottleneck(solution, row)}" + (f"; t{then[1:]}" if then else ".")
     if unsure:
         bottleneck = "The bottleneck is not known: that figure is only as far as a station's measurements go."
     return [f"{capacity}.", bottleneck, _headroom_sentence(batch, unsure), trust]
@@ -124,7 +126,7 @@ def _headroom_sentence(batch: Batch, unsure: bool) -> str:
         )
     if np.isnan(room):
         return "There is no load to measure headroom from."
-    return f"{'No headroom can be promised' if unsure else 'There is no headroom'} over {peak}."
+    return f"No headroom can be promised over {peak}." if unsure else f"There is no headroom: {peak}, already fills it."
 
 
 def validation_sentence(measured: Measured | None, fitted: bool) -> str:
@@ -164,7 +166,11 @@ def validation_table(validation: pa.Table) -> Table | None:
     busiest = max(busy, key=lambda row: row["measured"])["station"] if busy else None
     found = {(row["level"], row["measure"]): row for row in rows if row["station"] in ("system", busiest)}
     shows = {"throughput": show_number, "response_time": show_duration, "utilization": show_percent}
-    names = {"throughput": "requests/s", "response_time": "response time", "utilization": f"{busiest} busy"}
+    names = {
+        "throughput": "measured requests/s",
+        "response_time": "measured response",
+        "utilization": f"{busiest} busy",
+    }
     measures = [name for name in shows if any(measure == name for _, measure in found)]
     levels = list({row["level"]: row for row in rows}.values())
     lines = []

@@ -1,0 +1,42 @@
+import duckdb
+import pytest
+
+import qnpipe
+from qnpipe.sql_files import sql, sql_names
+
+
+@pytest.fixture
+def logged(write):
+    """Two minutes in each of two hours: 60, 120, 180 and 240 requests, of 0.2 s at db and 0.1 s at web."""
+    lines = ["start,end,station,completions,busy_time"]
+    for step, (hour, minute) in enumerate([(10, 0), (10, 1), (11, 0), (11, 1)], 1):
+        span = f"2026-03-01T{hour}:0{minute}:00,2026-03-01T{hour}:0{minute + 1}:00"
+        lines += [f"{span},system,{60 * step},", f"{span},db,,{12 * step}", f"{span},web,,{6 * step}"]
+    qnpipe.ingest(write("counters.csv", "\n".join(lines) + "\n"))
+
+
+def test_named_queries_give_the_figures_worked_by_hand(logged):
+    first = qnpipe.query("bottlenecks").iloc[0]
+    assert (first.station, first.minutes_busiest) == ("db", 4)
+    assert (first.mean_utilization, first.peak_utilization) == pytest.approx((0.5, 0.8))
+    [hour] = qnpipe.query("busiest-hour").itertuples()
+    assert (hour.hour_start.hour, hour.requests, hour.throughput, hour.busiest_station) == (11, 420, 3.5, "db")
+    assert qnpipe.query("demand_by_day").demand.tolist() == pytest.approx([0.2, 0.1])
+    assert qnpipe.query("data_coverage").covered_share.tolist() == pytest.approx([4 / 62] * 3)
+    qnpipe.fit(background={"db": 0, "web": 0})
+    assert qnpipe.query("headroom").headroom.tolist() == pytest.approx([5 / 4 - 1, 10 / 4 - 1], rel=1e-3)
+
+
+def test_named_queries_need_only_the_tables_of_the_analysts_copy(logged):
+    with duckdb.connect() as copy:
+        copy.execute("attach 'qnpipe.duckdb' as whole (read_only); use whole")
+        for relation in ("laws", "fits", "fit_stations", "validations"):
+            copy.execute(f"create table memory.{relation} as from {relation}")
+        copy.execute("use memory; detach whole")
+        counts = {name: len(copy.sql(sql(f"queries/{name}")).fetchall()) for name in sql_names("queries")}
+    assert (counts["bottlenecks"], counts["data_coverage"], len(counts)) == (2, 3, 6)
+
+
+def test_a_mistyped_name_gets_the_nearest(cli):
+    outcome = cli("sql", "botlenecks")
+    assert outcome.status == 2 and "Did you mean 'bottlenecks'?" in outcome.err
