@@ -123,10 +123,12 @@ class _Search:
 
     def widen(self, sound: Mask) -> None:
         """Users can be held back at one station to spare another, so a small plan may do what an ample one cannot."""
-        slack = float(self.space.price.min())
+        slack, allowed = float(self.space.price.min()), self.most_trials
+        self.most_trials = allowed / 6
         while self.best is None and slack <= 2 * self.space.cost(self.ample - self.floors):
             self.exhaust(self.space.cost(self.floors) + slack, sound)
             slack *= 2
+        self.most_trials = allowed
 
     def exchange(self, centre: Counts) -> bool:
         """Take the changes at single stations to add up, and try the cheaper plans that this says will do."""

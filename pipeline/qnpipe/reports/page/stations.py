@@ -46,7 +46,7 @@ def utilization_bars(solution: Solution, row: int) -> Bars:
 def time_bars(solution: Solution, row: int) -> Bars:
     """Service and waiting, for the mean request. There are none with no steady state."""
     if not solution.stable[row]:
-        return Bars([], "The load has no steady state: requests pile up at the overloaded station.")
+        return Bars([], "The model has no steady state at this load, and so no times.")
     weights: Array = solution.offered[row] if solution.offered[row].any() else np.ones(solution.loads.shape[1])
     total = weights @ solution.residence_time[row] / weights.sum()
     service = np.minimum(weights @ solution.network.demand / weights.sum(), total)
