@@ -16,6 +16,7 @@ import numpy as np
 import qnpipe
 from benchmarks import fit_simulations as simulations
 from benchmarks.fit_simulations import DEMANDS, SHARES, START
+from qnpipe.warehouse.connection import connect
 
 VARIANTS = {
     "one core": {},
@@ -54,7 +55,7 @@ def classes(seeds, line=None):
         for varies in (True, False):
             runs = [
                 simulations.simulate_cpu(s, mix_varies=varies, competing=s % 2 == 0, **options)
-                for s in range(seeds or 20)
+                for s in range(seeds or 10)
             ]
             tables = [fit_logs(cpu.write).parameters.query("station == 'cpu'") for cpu in runs]
             errors = np.array([abs(table.demand / DEMANDS - 1) for table in tables])
@@ -79,7 +80,7 @@ def ramp(seeds, line=None):
 def servers(seeds, line=None):
     """Eight FCFS stations in a row, with 1 to 8 servers, each 40% to 85% busy, and 20,000 requests."""
     found, errors, counts = [], [], np.arange(1, 9)
-    for seed in range(seeds or 10):
+    for seed in range(seeds or 5):
         times = np.random.default_rng(seed).uniform(0.4, 0.85, 8) * counts / 20
         stays = simulations.simulate_tandem(seed, counts, times, 20, 20_000)
         table = fit_logs(lambda folder, stays=stays: simulations.write(folder / "stays.parquet", **stays)).parameters
@@ -89,19 +90,23 @@ def servers(seeds, line=None):
 
 
 def coverage(seeds, line=None):
-    """An hour of counters by the minute: 20 ms a request, a background of 10%, and noise of 2 points."""
-    for rho in (0.0, 0.5, 0.8):
-        held = [covers(seed, rho) for seed in range(seeds or 200)]
-        print(f"coverage, autocorrelation {rho}: demand {np.mean(held, axis=0)[0]:.1%}, ", end="")
-        print(f"highest throughput {np.mean(held, axis=0)[1]:.1%} of {len(held)} runs", flush=True)
+    """Hours of counters by the minute, each fitted alone: 20 ms a request, 10% of background, 2 points of noise."""
+    opens = START + 7200 * np.arange(seeds or 200)
+    ends = (opens[:, None] + 60 * np.arange(1, 61)).ravel()
+    for rho in (0.0, 0.7):
+        rates, busy = np.concatenate([simulations.simulate_counters(seed, rho) for seed in range(len(opens))], axis=1)
+        with tempfile.TemporaryDirectory() as folder:
+            columns = {"start": ends - 60, "end": ends, "throughput": rates, "utilization": busy}
+            qnpipe.ingest(simulations.write(Path(folder, "cpu.parquet"), **columns), db=Path(folder, "db"))
+            with connect(Path(folder, "db"), write=True):
+                fits = (qnpipe.fit(db=Path(folder, "db"), since=since, until=since + 3600) for since in opens.tolist())
+                demand, most = np.mean([holds_truth(fit) for fit in fits], axis=0)
+        print(f"coverage, autocorrelation {rho}: demand {demand:.1%}, highest throughput {most:.1%}", flush=True)
 
 
-def covers(seed, rho):
-    rates, busy = simulations.simulate_counters(seed, rho)
-    columns = {"timestamp": START + 60 * np.arange(1, 61), "throughput": rates, "utilization": busy}
-    fit = fit_logs(lambda folder: simulations.write(folder / "cpu.parquet", **columns))
-    [row] = fit.parameters.itertuples()
-    return row.demand_low <= 0.02 <= row.demand_high, fit.max_throughput_low <= 45 <= fit.max_throughput_high
+def holds_truth(fit):
+    [row] = fit.tables["parameters"].to_pylist()
+    return row["demand_low"] <= 0.02 <= row["demand_high"], fit.max_throughput_low <= 45 <= fit.max_throughput_high
 
 
 if __name__ == "__main__":

@@ -1,8 +1,24 @@
+import shutil
+
 import numpy as np
 import pytest
 
 import qnpipe
 from benchmarks.fit_simulations import START
+from qnpipe.warehouse.connection import connect
+
+
+@pytest.fixture(scope="session")
+def empty_warehouse(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "qnpipe.duckdb"
+    with connect(path, create=True):
+        return path
+
+
+@pytest.fixture(autouse=True)
+def warehouse(empty_warehouse, workdir):
+    """Copying an empty warehouse is quicker than making one."""
+    shutil.copy(empty_warehouse, workdir)
 
 
 @pytest.fixture

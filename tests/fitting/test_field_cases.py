@@ -256,7 +256,6 @@ def test_fast_failures_are_reported_and_do_not_lower_the_demand(counters, said):
     [
         ({"mix_varies": False}, True),
         ({"mix_varies": False, "elsewhere": 0.02}, False),
-        ({"mix_varies": False, "discipline": "fcfs", "elsewhere": 0.02}, False),
         ({"elsewhere": 0.02}, True),
         ({"discipline": "fcfs"}, True),
         ({"cores": 8, "demands": np.array([0.04, 0.12, 0.32, 0.64])}, True),

@@ -19,6 +19,8 @@ STEADY = 0.9
 _FEWEST_STAYS = 500
 _PRECISE = 0.05
 """The largest standard error, as a share of a class's demand, at which classes of a constant mix are told apart."""
+_USEFUL = 0.25
+"""The same where the mix varies, so that the alternative is a regression that is seldom better."""
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,9 @@ def _from_growth(responses: _Responses, overall: float) -> Iterator[Proportions]
     spread_enough = np.ptp(np.log(slopes)) >= 0.8 * np.ptp(np.log(levels)) - 2 * errors.max()
     for basis, values, draws, unchecked in readings if spread_enough or varies else ():
         offered, doubt = _shares(subject, values, draws)
-        agrees = (np.abs(offered / shares - 1) <= np.maximum(2.5 * errors, 0.02)).all()
+        agrees = (np.abs(offered / shares - 1) <= np.maximum((2.5 if unchecked else 3.5) * errors, 0.02)).all()
         possible = (overall * offered <= unloaded * (1.15 + 2 * errors)).all()
-        if agrees and possible and max(doubt.max(), unchecked) <= (0.15 if varies and not unchecked else _PRECISE):
+        if agrees and possible and max(doubt.max(), unchecked) <= (_USEFUL if varies and not unchecked else _PRECISE):
             yield Proportions(basis, sharing, values, draws)
     if varies and (np.abs(shares - 1) <= 0.1 + 3 * errors).all():
         waits = ratio((weights * (times - level)).sum(axis=1), weights.sum(axis=1))[:, None]
@@ -141,7 +143,8 @@ def _from_growth(responses: _Responses, overall: float) -> Iterator[Proportions]
 def _shares(subject: Subject, values: Array, draws: Array) -> tuple[Array, Array]:
     """Each class over the mean of them all, and the relative standard error of that."""
     shares = ratio(values, values @ subject.mix)
-    return shares, ratio(ratio(draws, (draws @ subject.mix)[:, None]).std(axis=0), shares, np.inf)
+    low, high = np.quantile(ratio(draws, (draws @ subject.mix)[:, None]), [0.16, 0.84], axis=0)
+    return shares, ratio((high - low) / 2, shares, np.inf)
 
 
 def _line_up(times: Array, slopes: Array, errors: Array) -> Array:
@@ -165,14 +168,19 @@ def _from_unqueued(responses: _Responses) -> Iterator[Proportions]:
 
 
 def _slopes(responses: _Responses, values: Array, against: Array) -> tuple[Array, Array]:
-    """For each class. The stretch is the instrument, so that the noise in `against` does not flatten them."""
+    """For each class. The instrument is log stretch, so that noise in `against` does not flatten them."""
     weights = responses.weights
+    # A class's noise is in proportion to its own time, which grows less than the stretch if much is spent elsewhere.
+    apart = responses.stretch[:, None] - column_means(responses.stretch[:, None] + 0 * weights, weights)
+    level = column_means(values, weights)
+    growth = ratio((weights * apart * values).sum(axis=0), (weights * apart**2).sum(axis=0)).clip(0)
+    weights = weights * ratio(responses.stretch[:, None], np.maximum(level + growth * apart, level / 2)) ** 2
 
     def centred(array: Array) -> Array:
         spread = np.broadcast_to(array, weights.shape)
         return np.asarray(spread - column_means(spread, weights))
 
-    instrument = weights * centred(responses.stretch[:, None])
+    instrument = weights * centred(np.log(responses.stretch)[:, None])
     subject = responses.subject
     return subject.bootstrap.ratios(subject.times, instrument * centred(values), instrument * centred(against))
 
