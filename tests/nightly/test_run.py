@@ -78,6 +78,16 @@ def test_sources_that_all_stop_fail_the_silence_gate(night, job):
     assert ["nothing new for 48 h" in message for message in qnpipe.run().failed_gates] == [True, True]
 
 
+@pytest.mark.parametrize(("goal", "status"), [("utilization<70%", 0), ("mean<10ms", 3)])
+def test_goals_are_sized_and_one_out_of_reach_shows_in_the_status(cli, night, job, goal, status):
+    night(0)
+    job(f'[size]\nrate = 30\ngoals = ["{goal}"]\n')
+    assert cli("run").status == status
+    [folder] = Path("reports").glob("*/")
+    assert (folder / "report.html").exists()
+    assert status or next(iter(pd.read_parquet(folder / "sizing.parquet").servers)) == 3  # 1.6 busy servers / 0.7
+
+
 def test_one_bad_file_shows_in_the_status_and_an_empty_one_does_not(cli, night, job, write):
     night(0)
     job()

@@ -46,6 +46,7 @@ def run(
 
 def _print_run(result: "Run") -> None:
     from qnpipe.reports.prediction_text import print_prediction
+    from qnpipe.reports.sizing_text import print_sizing
 
     outcomes = result.ingestion.outcomes
     known = [outcome for outcome in outcomes if outcome.status == "already loaded"]
@@ -56,6 +57,7 @@ def _print_run(result: "Run") -> None:
         (result.check, print_validation),
         (result.fit, print_fit),
         (result.prediction, print_prediction),
+        (result.sizing, print_sizing),
         (result.validation, print_validation),
     ):
         if step is not None:

@@ -57,14 +57,20 @@ class Predict(Table, frozen=True, kw_only=True):
     servers: Lists | None = None
     replicas: Lists | None = None
     speedup: Lists | None = None
+    mix: Lists | None = None
+    demand: Lists | None = None
     solver: str | None = None
     distributions: bool | None = None
+    html: bool | None = None
 
 
 class Size(Table, frozen=True, kw_only=True):
     goals: list[str] | None = None
-    users: float | None = None
-    rate: float | None = None
+    users: Lists | None = None
+    rate: Lists | None = None
+    think: Lists | None = None
+    fixed: list[str] | dict[str, float] | None = None
+    cost: dict[str, float] | None = None
 
 
 class Gates(Table, frozen=True, kw_only=True):

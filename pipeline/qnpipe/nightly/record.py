@@ -17,6 +17,7 @@ from qnpipe.api.ingest import Ingestion
 from qnpipe.api.validate import Validation
 from qnpipe.nightly.job import Job
 from qnpipe.prediction.result import Prediction
+from qnpipe.prediction.sizing.result import Sizing
 from qnpipe.results import Result
 from qnpipe.warehouse.loading import stored_path
 from qnpipe.warehouse.schema import Connection
@@ -37,7 +38,7 @@ class Run:
     validation: Validation | None = None
     """The held-out test that the job's [validate] table asks for."""
     prediction: Prediction | None = None
-    sizing: Any = None
+    sizing: Sizing | None = None
     errors: list[str] = field(default_factory=list)
     failed_gates: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

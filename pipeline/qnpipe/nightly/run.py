@@ -16,6 +16,7 @@ import duckdb
 from qnpipe.api.fit import fit
 from qnpipe.api.ingest import Ingestion, ingest_files, reduce_files
 from qnpipe.api.predict import predict
+from qnpipe.api.size import size
 from qnpipe.api.validate import validate
 from qnpipe.errors import QnpipeError, UsageError
 from qnpipe.files import PathLike
@@ -138,8 +139,14 @@ class _Night:
                 run.validation = validate(db=self.path, out=draft, max_error=limit, **asked)
             if not run.validation.passed:
                 run.failed_gates.append(f"the held-out data are missed by more than max_error, {limit:g}%.")
+        shared: dict[str, Any] = {"db": self.path, "name": given.name, "out": draft}
+        if settings.size.goals:
+            with timed(run, "size"):
+                run.sizing = size(**shared, **settings.size.given())
+            if not run.sizing.met:
+                run.failed_gates.append(f"the goals cannot be met: {', '.join(settings.size.goals)}.")
         with timed(run, "predict"):
-            run.prediction = predict(db=self.path, name=given.name, out=draft, **settings.predict.given())
+            run.prediction = predict(**shared, run_id=run.run_id, sizing=run.sizing, **settings.predict.given())
 
     def _before_newest(self, duration: str | float | None) -> datetime | None:
         """Spans count back from the newest data, not from the clock, so that the same inputs give the same numbers."""
