@@ -85,3 +85,23 @@ def test_nothing_is_promised_past_a_measured_curve():
 def test_a_wrong_call_names_its_fix(cli, data, flags, words):
     outcome = cli("size", "--model", data / "models/three-queues.toml", *flags)
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_twenty_stations_get_the_total_that_marginal_allocation_proves_least():
+    """Erlang's waits fall convexly, so with equal prices the best next server is always right."""
+
+    def stay(work, servers):
+        blocked = 1.0
+        for n in range(1, servers + 1):
+            blocked = work * blocked / (n + work * blocked)
+        return work * (1 + blocked / (1 - work / servers * (1 - blocked)) / (servers - work)) / 100
+
+    works = [0.37 * k for k in range(1, 21)]
+    counts = [int(work) + 1 for work in works]
+    while sum(map(stay, works, counts)) >= 0.85:
+        counts[max(range(20), key=lambda k: stay(works[k], counts[k]) - stay(works[k], counts[k] + 1))] += 1
+    stations = {f"s{k}": Station(demand=work / 100) for k, work in enumerate(works)}
+    found = qnpipe.size(
+        model=Model(workloads={"w": Workload(rate=1.0)}, stations=stations), rate=100, goals="mean<0.85"
+    )
+    assert found.proven and found.cost == sum(counts)

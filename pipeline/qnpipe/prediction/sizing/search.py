@@ -17,6 +17,7 @@ EFFORT = 40_000
 """Plans solved, each weighed by the work of a solve, after which the search stops proving."""
 PATIENCE = 30.0
 """CPU seconds, for models that are slow to solve."""
+_FEW = 5
 _MOST_BRANCHES = 30_000
 _MOST_COUNTS = 20_000
 _CHEAPER = 1 - 1e-12
@@ -95,7 +96,25 @@ class _Search:
                 self.offer(self.ample)
                 break
             plan = plan + step * (gain >= 0.7 * gain.max())
+        if self.best is not None and self.least < self.ceiling and len(plan) > _FEW:
+            self.balance(self.best)
         self.trim()
+
+    def balance(self, centre: Counts) -> None:
+        """Put one price on a queued job everywhere, and bisect for the lowest at which the goals are met.
+
+        The queues are those of an open network with the same throughputs, where stations do not affect each other.
+        """
+        opened = self.space.opened(centre)
+        plans = np.array([(centre + n * (1 + centre // 24)).clip(self.floors, self.ample) for n in range(-6, 5)])
+        jobs = np.array([opened.solve(plan).station_queue_length[0, self.space.places] for plan in plans])
+        low, high = self.space.price.min() * 1e-3, self.space.price.max() * 1e5
+        for _ in range(14):
+            worth = np.sqrt(low * high)
+            chosen = (plans * self.space.price + worth * np.nan_to_num(jobs, nan=np.inf)).argmin(axis=0)
+            plan = plans[chosen, np.arange(len(centre))]
+            self.offer(plan)
+            low, high = (low, worth) if self.space.trial(plan).met else (worth, high)
 
     def trim(self) -> None:
         for i in np.argsort(-self.space.price, kind="stable").tolist():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from qnpipe.model import Model, Station
+from qnpipe.model import Model, Station, Workload
 from qnpipe.model.shapes import MOST_SERVERS, MOST_USERS
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.sizing.goals import Check, strain_of, terms_of
@@ -76,6 +76,12 @@ class Space:
     def alone(self, plan: Counts) -> Solution:
         """What a request meets when it has the system to itself."""
         return solve_network(self.compiled(plan), np.zeros((1, len(self.model.workloads))))
+
+    def opened(self, plan: Counts) -> "Space":
+        """With Poisson arrivals, at the throughputs of this plan, in place of the workloads."""
+        rates = zip(self.model.workloads.items(), self.solve(plan).throughput[0].tolist(), strict=True)
+        workloads = {name: Workload(rate=rate, mix=item.mix) for (name, item), rate in rates}
+        return Space(replace(self.model, workloads=workloads), (), self.model.stations.keys() - self.units.keys())
 
     def trial(self, plan: Counts | Array) -> Trial:
         if (key := tuple(plan.tolist())) not in self.tried:

@@ -28,11 +28,15 @@ def charts(batches: Sequence[Batch]) -> list[Chart]:
         shown = _swept([batches[i] for i in spread(len(batches), MOST_LINES)])
         loads = shown[0].solution.loads[:, 0]
         rows = np.argsort(loads)[spread(len(loads), _MOST_LOADS)]
-        lines = [(batch, 0, describe(batch.changes) or "predicted") for batch in shown]
+        common = set.intersection(*(set(batch.changes) for batch in shown))
+        labels = [describe(change for change in batch.changes if change not in common) for batch in shown]
+        lines = [(batch, 0, label or "predicted") for batch, label in zip(shown, labels, strict=True)]
         axis = "Users" if network.closed[0] else "Arrival rate (requests/s)"
     else:
-        loads = np.arange(10.0, 201, 10)
-        table = loads[:, None] / 100 * batches[0].solution.loads[focus(batches[0].solution)]
+        row = focus(batches[0].solution)
+        busiest = np.nanmax(batches[0].solution.utilization[row], initial=0.05)
+        loads = np.linspace(0, ticks(max(150, 110 / busiest))[-1], 31)[1:]
+        table = loads[:, None] / 100 * batches[0].solution.loads[row]
         table = np.where(network.closed, np.ceil(table - 1e-9), table)
         grown = Batch((), solve_network(network, table, quick_solver(network, table)))
         rows, axis = np.arange(len(loads)), "Load (% of the scenario's)"

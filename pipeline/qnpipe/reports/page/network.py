@@ -57,7 +57,9 @@ def diagram(solution: Solution, row: int) -> Diagram:
     places = [0, *(k + 1 for k in kept), len(flows) - 1]
     shown = ratio(flows, flows.sum(axis=1, keepdims=True))[np.ix_(places, places)]
     heaviest = np.argsort(-flows[np.ix_(places, places)], axis=None, kind="stable")[:_MOST_ARCS]
-    arcs = [_arc(i, j, shown[i, j]) for i, j in (divmod(n, len(places)) for n in heaviest.tolist()) if shown[i, j] > 0]
+    moves = [divmod(n, len(places)) for n in heaviest.tolist() if shown.flat[n] > 0]
+    last = len(places) - 1
+    arcs = [_exit(i, shown[i, j]) if j == last > i + 3 else _arc(i, j, shown[i, j]) for i, j in moves]
     routed = bool(flows.any())
     return Diagram(nodes, arcs if routed else [_arc(i, i + 1, None) for i in range(len(places) - 1)],
                    nodes[-1].y + 22, len(visits) - len(kept), routed)  # fmt: skip
@@ -80,6 +82,12 @@ def _flows(solution: Solution, shares: Array) -> Array:
             flows[0] += share * route.entry @ at
             flows[:, -1] += share * (route.visits * (1 - route.moves.sum(axis=1))).round(9) @ at
     return flows
+
+
+def _exit(start: int, share: float) -> Arc:
+    """Many long arcs to the exit would hide one another."""
+    y = 22 + _STEP * start + 18
+    return Arc(f"M{_LEFT + 12} {y}q0 11 -18 11", _LEFT + 46, y + 15, f"{show_number(100 * share)}% leave")
 
 
 def _arc(start: int, end: int, share: float | None) -> Arc:
