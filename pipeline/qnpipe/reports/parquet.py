@@ -23,7 +23,7 @@ _UNITS = {
     "visits per request": r"visits",
     "ratio": r"residual|speedup",
 }
-_SUFFIX = r"(_p\d+)?(_low|_high|_lower|_upper)?"
+_SUFFIX = r"(_p\d+)?(_low|_high|_lower|_upper)?$"
 
 
 def write_reports(
@@ -65,7 +65,7 @@ def _with_units(table: pa.Table) -> pa.Table:
         name: unit
         for name in table.column_names
         for unit, pattern in _UNITS.items()
-        if re.fullmatch(f"({pattern}){_SUFFIX}", name)
+        if re.fullmatch(pattern, re.sub(_SUFFIX, "", name))
     }
     fields = [item.with_metadata({"unit": units[item.name]}) if item.name in units else item for item in table.schema]
     return pa.Table.from_arrays(table.columns, schema=pa.schema(fields, metadata={"units": json.dumps(units)}))

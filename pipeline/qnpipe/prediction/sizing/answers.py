@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from qnpipe.errors import listing
+from qnpipe.errors import QnpipeError, listing
 from qnpipe.model import Model
+from qnpipe.model.shapes import MOST_SERVERS
 from qnpipe.prediction.cautions import cautions
 from qnpipe.prediction.intervals import cautious_model, extrapolated
 from qnpipe.prediction.scenarios import Batch
@@ -24,6 +25,12 @@ _SATURATED = 0.98
 
 def size_servers(model: Model, checks: Sequence[Check], fixed: Collection[str]) -> Sizing:
     space = Space(model, checks, fixed)
+    too_many = ~space.replicated & (space.ample() >= MOST_SERVERS)
+    if too_many.any() and not space.trial(space.ample()).met:
+        raise QnpipeError(
+            f"{list(space.units)[too_many.argmax()]} needs more than the {MOST_SERVERS:,} servers that can be solved. "
+            "Check the load, or give the station replicas."
+        )
     found = cheapest(space)
     plan, cautious = found.plan, None
     warnings = []
