@@ -107,14 +107,21 @@ def test_laws_and_fit_equal_duckdbs_and_only_sums_come_back(cluster, write, monk
     assert cluster.sql("show views").count() == 0
 
 
-def test_a_failed_job_leaves_the_warehouse_as_it_was(cluster, write):
+def test_a_failed_job_leaves_the_warehouse_as_it_was(cluster, write, monkeypatch):
     qnpipe.ingest(write("first.csv", "arrival,completion\n1,2\n"))
     write("lake/day=1/a.csv", "arrival,completion\n3,4\n")
     write("lake/day=2/a.parquet", b"PAR1 and no more")
     with pytest.raises(QnpipeError, match=r"day=2/a\.parquet: the file cannot be parsed"):
         qnpipe.ingest("lake", engine="spark")
-    with pytest.raises(QnpipeError, match=r"the Spark job failed .*does not exist"):
-        qnpipe.ingest(Path("nowhere").absolute().as_uri(), engine="spark")
+    write("delta/_delta_log/0.json", "{}")
+    for name, cause in (("nowhere", "no files here"), ("delta", "Delta table")):
+        with pytest.raises(QnpipeError, match=cause):
+            qnpipe.ingest(Path(name).absolute().as_uri(), engine="spark")
+    monkeypatch.setattr(
+        adapter.Spark, "fetch", lambda engine, _: engine.session.sql("select raise_error('no')").first()
+    )
+    with pytest.raises(QnpipeError, match="the Spark job failed"):
+        qnpipe.ingest("lake/day=1", engine="spark")
     assert qnpipe.query("select count(*) as sources from contents").sources[0] == 1
 
 

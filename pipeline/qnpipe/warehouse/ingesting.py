@@ -62,6 +62,7 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
     content = replace(content, digest=content.digest + sheet)
     same = db.execute("select source_id from contents where digest = ?", [content.digest]).fetchone()
     if same is None:
+        _refuse_if_reduced(db, path)
         grown = next((source for size, digest, source in known if _has_grown(content, size, digest)), None)
         try:
             return sparingly(db, lambda: _load(db, path, options, strict, content, stamp, grown))
@@ -69,6 +70,12 @@ def ingest_file(db: Connection, path: Path, options: Options, strict: bool) -> O
             same = (copy.source_id,)
     _remember(db, same[0], path, content, stamp)
     return already_loaded(db, path, same[0], options)
+
+
+def _refuse_if_reduced(db: Connection, path: Path) -> None:
+    """A partition's sums are replaced as a whole, so raw rows of one of its files would add to them."""
+    if db.execute("select 1 from sources where path = ?", [stored_path(path.parent)]).fetchone():
+        raise QnpipeError(f"{path}: its folder was loaded as sums. Pass --reduce, or `qnpipe forget` the folder first.")
 
 
 def _has_grown(content: Scan, size: int, digest: str) -> bool:

@@ -93,6 +93,8 @@ def test_without_ids_no_loaded_partition_is_read_and_a_changed_one_is_replaced(w
     doomed = write("lake/day=2/a.csv", "arrival,completion\n5,6\n")
     qnpipe.ingest("lake", reduce="1m")
     write("lake/day=2/b.csv", "arrival,completion\n7,8\n9,10\n")
+    with pytest.raises(QnpipeError, match="its folder was loaded as sums"):
+        qnpipe.ingest("lake")
     assert statuses(qnpipe.ingest("lake/day=2/b.csv", reduce="1m")) == ["replaced"]
     assert rows("select sum(completions) from laws") == [(5,)]
     doomed.unlink()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -53,6 +54,7 @@ class _Job:
     def __init__(self, db: Connection, engine: Engine, options: Options, strict: bool) -> None:
         self.db, self.engine, self.options, self.strict = db, engine, options, strict
         self.numbers = count(1)
+        self.list_remote = cache(engine.list_remote)
         self.read: dict[int, list[Report]] = {}
         """The files whose stays the engine holds, by source."""
         self.vacated: list[Span] = []
@@ -91,7 +93,7 @@ class _Job:
     def _look_up(self, path: str) -> File | None:
         with suppress(QnpipeError):
             if lake.is_remote(path):
-                return next((f for f in self.engine.list_remote(posixpath.dirname(path)) if f.path == path), None)
+                return next((f for f in self.list_remote(posixpath.dirname(path)) if f.path == path), None)
             return lake.local_file(Found(Path(path), in_folder=True))
         return None
 

@@ -13,6 +13,8 @@ from qnpipe.readers.plain import is_label
 from qnpipe.warehouse.ingesting import file_stamp
 from qnpipe.warehouse.loading import stored_path
 
+NO_DELTA = "a Delta table keeps files that it has replaced, which would count twice. Export it as plain Parquet."
+
 _KEY = re.compile(r"(?<=/)(\w+)=([^/]*)(?=/)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -52,10 +54,7 @@ def local_file(found: Found) -> File:
 def is_data(found: Found) -> bool:
     """Writers leave `_SUCCESS` and `_temporary/` beside the data."""
     if "_delta_log" in found.path.parts:
-        raise QnpipeError(
-            f"{found.path}: a Delta table keeps files that it has replaced, which would count twice. "
-            "Export it as plain Parquet."
-        )
+        raise QnpipeError(f"{found.path}: {NO_DELTA}")
     return not (
         found.path.name.startswith("_") or "_temporary" in found.path.parts or "_spark_metadata" in found.path.parts
     )

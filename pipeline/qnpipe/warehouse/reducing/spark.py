@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from qnpipe.errors import QnpipeError
 from qnpipe.warehouse.limits import limited, scratch_folder
-from qnpipe.warehouse.reducing.partitions import File, is_remote
+from qnpipe.warehouse.reducing.partitions import NO_DELTA, File, is_remote
 from qnpipe.warehouse.reducing.reading import FILE_STAYS, Report, Task, read_file, throwaway_warehouse
 
 _TIME = pa.timestamp("us", "UTC")
@@ -67,9 +67,12 @@ class Spark:
         return session
 
     def list_remote(self, url: str) -> list[File]:
-        found = self._binary([url]).selectExpr("path", "length", "unix_millis(modificationTime)").collect()
+        if self._holds(f"{url}/_delta_log"):
+            raise QnpipeError(f"{url}: {NO_DELTA}")
+        columns = ("path", "length", "unix_millis(modificationTime)")
+        found = self._binary([url]).selectExpr(*columns).collect() if self._holds(url) else []
         if not found:
-            raise QnpipeError(f"{url}: the folder holds no files. Name the logs, or the folder they are in.")
+            raise QnpipeError(f"{url}: there are no files here. Check the path.")
         for path in (path for path, length, _ in found if length > _LARGEST_REMOTE_FILE):
             raise QnpipeError(f"{path}: Spark hands over remote files of up to 2 GB. Write smaller ones.")
         return [File(_url(path), f"{length} {changed}", _url(path) != url) for path, length, changed in found]
@@ -106,6 +109,10 @@ class Spark:
 
     def fetch(self, query: str) -> pa.Table:
         return self._query(query).toArrow()
+
+    def _holds(self, pattern: str) -> bool:
+        path = self.session._jvm.org.apache.hadoop.fs.Path(pattern)
+        return bool(path.getFileSystem(self.session._jsc.hadoopConfiguration()).globStatus(path))
 
     def _query(self, query: str) -> Any:
         from qnpipe.warehouse.reducing.dialect import for_spark
