@@ -105,3 +105,9 @@ def test_twenty_stations_get_the_total_that_marginal_allocation_proves_least():
         model=Model(workloads={"w": Workload(rate=1.0)}, stations=stations), rate=100, goals="mean<0.85"
     )
     assert found.proven and found.cost == sum(counts)
+
+
+@pytest.mark.parametrize("rate", [None, 50])
+def test_delays_alone_promise_no_capacity(rate):
+    with pytest.raises(qnpipe.QnpipeError, match="no station's capacity is known"):
+        qnpipe.size(model=one_queue(kind="delay"), rate=rate, goals="mean<1s")

@@ -4,8 +4,10 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from qnpipe.api.subject import find_model, never_pausing
-from qnpipe.errors import UsageError, suggest
+from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.files import PathLike
 from qnpipe.model import Model, check_model
 from qnpipe.prediction.changes import Change, apply_changes
@@ -45,8 +47,15 @@ def size(
     held = _held(found, fixed)
     changes = [Change(axis.kind, axis.target, axis.values[0]) for axis in axes]
     changed = check_model(apply_changes(found, [*changes, *filter(None, held.values())]))
-    checks = read_goals(goals, compile_model(changed))
+    network = compile_model(changed)
+    checks = read_goals(goals, network)
     sizing = size_load(changed, checks) if users is None and rate is None else size_servers(changed, checks, held)
+    if sizing.met and not network.demand[:, np.isfinite(network.capacity)].any():
+        raise QnpipeError(
+            "no station's capacity is known: requests meet only delays in this model, so it cannot say what load "
+            "can be carried or what servers that needs. Ingest busy time from the same period (sar, Prometheus), "
+            "and fit again with --same SERVICE=STATION."
+        )
     if out is not None:
         write_reports({"sizing": sizing.tables["sizing"]}, out)
     return dataclasses.replace(
