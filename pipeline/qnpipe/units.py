@@ -61,6 +61,13 @@ def show_number(value: float | None, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
+def show_range(low: float | None, high: float | None, digits: int = 3) -> str:
+    """An interval of rates. Where demand may be near 0, its upper end is so far off as to mean nothing."""
+    if low and not (high and high <= 100 * low):
+        return f"{show_number(low, digits)} or more"
+    return f"{show_number(low, digits)} to {show_number(high, digits)}"
+
+
 def show_duration(seconds: float | None) -> str:
     """Seconds in the unit that reads best."""
     if seconds is None or not math.isfinite(seconds):

@@ -3,6 +3,8 @@
 Import the API inside a command's body: `--help` must not load DuckDB, NumPy or pandas.
 """
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -57,6 +59,9 @@ def _root(
 
 
 def main() -> None:
+    # Looking for cycles among the imports' objects, and again at exit, would take a quarter of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -7,7 +7,7 @@ from typer import Option
 
 from qnpipe.cli.common import Db, Json, pairs, show
 from qnpipe.reports.terminal import print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent
+from qnpipe.units import show_count, show_duration, show_number, show_percent, show_range
 
 if TYPE_CHECKING:
     from qnpipe.api.fit import Fit
@@ -79,10 +79,8 @@ def print_fit(result: "Fit") -> None:
     elif result.bottleneck is None:
         say("No bottleneck is known: no station's capacity was measured.")
     else:
-        most, low, high = map(
-            show_number, (result.max_throughput, result.max_throughput_low, result.max_throughput_high)
-        )
-        say(f"Bottleneck: {result.bottleneck}. Highest throughput: {most}/s (90%: {low} to {high}).")
+        most, ends = show_number(result.max_throughput), (result.max_throughput_low, result.max_throughput_high)
+        say(f"Bottleneck: {result.bottleneck}. Highest throughput: {most}/s (90%: {show_range(*ends)}).")
     if result.out:
         say(f"The model is in {result.out}.")
 

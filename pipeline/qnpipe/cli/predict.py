@@ -1,7 +1,5 @@
 """`qnpipe predict`."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,10 +43,6 @@ def predict(
     A LIST is 50, 10,20,50, 1:200 or 10:200:10, and several lists give their product. With no load, a fit
     is swept from light load to past saturation, and a model file is solved as written.
     """
-    # Looking for cycles among the imports' objects, and again at exit, would take a quarter of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-
     import qnpipe
     from qnpipe.reports.prediction_text import print_prediction
 

@@ -142,11 +142,21 @@ class _Night:
         shared: dict[str, Any] = {"db": self.path, "name": given.name, "out": draft}
         if settings.size.goals:
             with timed(run, "size"):
-                run.sizing = size(**shared, **settings.size.given())
-            if not run.sizing.met:
-                run.failed_gates.append(f"the goals cannot be met: {', '.join(settings.size.goals)}.")
+                self._size(shared | settings.size.given())
         with timed(run, "predict"):
             run.prediction = predict(**shared, run_id=run.run_id, sizing=run.sizing, **settings.predict.given())
+
+    def _size(self, keywords: dict[str, Any]) -> None:
+        """Goals that the data cannot speak to fail as a gate does, and the forecast is published all the same."""
+        try:
+            self.run.sizing = size(**keywords)
+        except UsageError:
+            raise
+        except QnpipeError as error:
+            self.run.failed_gates.append(f"the goals cannot be judged: {error}")
+        else:
+            if not self.run.sizing.met:
+                self.run.failed_gates.append(f"the goals cannot be met: {', '.join(keywords['goals'])}.")
 
     def _before_newest(self, duration: str | float | None) -> datetime | None:
         """Spans count back from the newest data, not from the clock, so that the same inputs give the same numbers."""

@@ -13,7 +13,7 @@ from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence, ranking_table
 from qnpipe.reports.terminal import print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent
+from qnpipe.units import show_count, show_duration, show_number, show_percent, show_range
 
 MOST_SCENARIOS = 12
 MOST_WHAT_IFS = 6
@@ -158,8 +158,8 @@ def _verdict(batch: Batch) -> str:
         if solution.at_least[-1, w]:
             limit = f"at least {limit}"
         elif batch.versions:
-            low, high = (show_number(end[-1, w], 4) for end in batch.intervals["max_throughput"])
-            limit += f" (90%: {low} to {high})"
+            low, high = (end[-1, w] for end in batch.intervals["max_throughput"])
+            limit += f" (90%: {show_range(low, high, 4)})"
         if len(network.workloads) > 1:
             limits.append(f"{name} {limit}")
         else:

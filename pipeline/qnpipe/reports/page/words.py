@@ -16,7 +16,7 @@ from qnpipe.prediction.solution import Solution
 from qnpipe.reports.page.curves import spread
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence
 from qnpipe.reports.terminal import Table
-from qnpipe.units import show_count, show_duration, show_number, show_percent
+from qnpipe.units import show_count, show_duration, show_number, show_percent, show_range
 
 MOST_WHAT_IFS, _MOST_LEVELS = 30, 24
 _ROUGH = 0.2
@@ -105,8 +105,8 @@ def answer(batch: Batch, measured: Measured | None, warnings: int) -> list[str]:
     capacity = f"With {describe(batch.changes)}, the" if batch.changes else "The"
     capacity += f" system can serve {'at least' if unsure else 'about'} {show_number(most)} requests a second"
     if batch.versions and not unsure:
-        low, high = (show_number(end[row, 0]) for end in batch.intervals["max_throughput"])
-        capacity += f" (90% interval: {low} to {high})"
+        low, high = (end[row, 0] for end in batch.intervals["max_throughput"])
+        capacity += f" (90% interval: {show_range(low, high)})"
     if len(solution.network.workloads) == 1 and not unsure and (knee := saturation_users(solution)[row, 0]) >= 1.5:
         capacity += f", and saturates at about {show_count(knee, 'user')}"
     then = next_sentence(solution)
