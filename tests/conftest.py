@@ -91,3 +91,8 @@ def cli(monkeypatch, capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A file's content makes a poor name for a case, and gzipped bytes differ from one process to the next."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 60) else None
