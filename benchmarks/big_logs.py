@@ -3,6 +3,7 @@
 python benchmarks/big_logs.py day      10 million stays: ingest, and ingest + fit + predict
 python benchmarks/big_logs.py scale    100 million against 10 million: time and memory
 python benchmarks/big_logs.py nights   the thirtieth night against the first with a full span
+python benchmarks/big_logs.py start    predict on a small model file against importing its libraries
 """
 
 import argparse
@@ -13,9 +14,11 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 QNPIPE = (sys.executable, "-m", "qnpipe")
 GENERATOR = Path(__file__).resolve().with_name("stays.py")
+SMALL_MODEL = Path(__file__).resolve().parents[1] / "data/models/central-server.toml"
 BARE = "import duckdb; duckdb.connect('bare.duckdb').execute(\"create table t as from read_csv('day.csv')\").close()"
 PANDAS = """
 import pandas as pd
@@ -63,15 +66,15 @@ def report(name: str, ratio: float, target: float) -> None:
 def day(stays: int) -> None:
     write_stays("day.csv", stays)
     rounds = []
-    for _ in range(3):
+    for _ in range(5):
         Path("bare.duckdb").unlink(missing_ok=True)
         rounds.append({"bare load": cost(sys.executable, "-c", BARE), **main_job()})
-    best = {name: min((each[name] for each in rounds), key=lambda c: c.seconds) for name in rounds[0]}
-    for name, each in (best | {"pandas": cost(sys.executable, "-c", PANDAS)}).items():
+    usual = {name: sorted((each[name] for each in rounds), key=lambda c: c.seconds)[2] for name in rounds[0]}
+    for name, each in (usual | {"pandas": cost(sys.executable, "-c", PANDAS)}).items():
         print(f"{name:10} {each}")
-    bare = best.pop("bare load").seconds
-    report("ingest / bare load", best["ingest"].seconds / bare, 1.5)
-    report("ingest + fit + predict / bare load", sum(each.seconds for each in best.values()) / bare, 2.5)
+    bare = usual.pop("bare load").seconds
+    report("ingest / bare load", usual["ingest"].seconds / bare, 1.5)
+    report("ingest + fit + predict / bare load", sum(each.seconds for each in usual.values()) / bare, 2.5)
 
 
 def scale(stays: int) -> None:
@@ -98,11 +101,21 @@ def nights(stays: int) -> None:
     report("night 30 / night 7", seconds[29] / seconds[6], 1.3)
 
 
+def start(_stays: int) -> None:
+    imports = (sys.executable, "-c", "import duckdb, numpy, pyarrow.parquet, typer")
+    predict = (*QNPIPE, "predict", "--model", str(SMALL_MODEL), "--no-html")
+    rounds = [(cost(*imports).seconds, cost(*predict).seconds) for _ in range(15)]
+    floor, ours = map(median, zip(*rounds, strict=True))
+    print(f"imports {floor:.2f} s, predict {ours:.2f} s")
+    report("predict --model / imports", ours / floor, 1.5)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("study", choices=["day", "scale", "nights"])
+    studies = {study.__name__: study for study in (day, scale, nights, start)}
+    parser.add_argument("study", choices=studies)
     parser.add_argument("--stays", type=int, default=10_000_000, help="stays a day; nights takes a tenth of this")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        {"day": day, "scale": scale, "nights": nights}[arguments.study](arguments.stays)
+        studies[arguments.study](arguments.stays)

@@ -1,13 +1,16 @@
 -- One row per span, station, class and quantity that a source's events cover: from the first arrival to the
 -- last completion, less silences of at least five minutes and twenty times the usual spacing of requests.
 with minutes as materialized (
-    select station, class,
-        min(coalesce(arrival_time, completion_time)) as opens,
-        max(coalesce(completion_time, arrival_time)) as closes,
-        count(arrival_time) as arrivals, count(start_time) as starts, count(completion_time) as completions,
-        count(ok) as outcomes, count(request_id) as ids
+    select min(coalesce(arrival_time, completion_time)) as opens, max(coalesce(completion_time, arrival_time)) as closes,
+        count(*) as stays
     from covered_events
-    group by station, class, epoch_us(coalesce(arrival_time, completion_time)) // 60000000
+    group by epoch_us(coalesce(arrival_time, completion_time)) // 60000000
+),
+
+first_minutes as (
+    select opens
+    from minutes
+    qualify sum(stays) over (order by opens) - stays < 100000
 ),
 
 sampled_requests as (
@@ -15,7 +18,7 @@ sampled_requests as (
     from (
         select coalesce(request_id, rowid::varchar) as request, coalesce(arrival_time, completion_time) as instant
         from covered_events
-        limit 100000
+        where instant <= (select max(opens) + interval 1 minute from first_minutes)
     )
     group by request
 ),
@@ -41,9 +44,10 @@ spans as (
 ),
 
 logged as (
-    select station, class, $vantage || ' events' as feed, sum(arrivals) > 0 as arrivals, sum(starts) > 0 as starts,
-        sum(completions) > 0 as completions, sum(outcomes) > 0 as outcomes, sum(ids) > 0 as ids
-    from minutes
+    select station, class, $vantage || ' events' as feed, count(arrival_time) > 0 as arrivals,
+        count(start_time) > 0 as starts, count(completion_time) > 0 as completions, count(ok) > 0 as outcomes,
+        count(request_id) > 0 as ids
+    from covered_events
     group by station, class
 ),
 

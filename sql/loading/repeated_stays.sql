@@ -1,7 +1,7 @@
 -- One row per other source that holds most of a source's first stays, which arrive from $since to $until.
 with first_stays as (
     select distinct station, class, arrival_time, completion_time
-    from (select * from events where source_id = $source_id limit 1000)
+    from (select * from events where source_id = $source_id and arrival_time <= $until)
 ),
 
 shared as (

@@ -88,7 +88,9 @@ def _when_header(log: Log, names: dict[str, str]) -> str:
     spellings = [form.format(name) for name in names.values() if name for form in ("{}", "{} ", "\ufeff{}")]
     row = f"concat_ws(',', {', '.join(f'trim({cell})' for cell in names)})"
     header = log.bind(",".join(names.values()).lower())
-    return f"""when {first} >= 'A' and list_contains({log.bind(spellings)}, {first}) then case
+    wordy = [cell for cell, name in islice(names.items(), 8) if not name[:1].isdigit()]
+    no_number = "".join(f" and {cell} not between '0' and '9~'" for cell in wordy)  # Spares most rows the search.
+    return f"""when {first} >= 'A'{no_number} and list_contains({log.bind(spellings)}, {first}) then case
         when lower(ltrim({row}, chr(65279))) = {header} then true
         when regexp_matches({row}, '(^|,)[-.]?\\d') or {list(names)[-1]} is null then false
         else error('a later header has other columns: ' || left({row}, 200) || '. Split the file there')

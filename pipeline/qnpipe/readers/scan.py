@@ -33,7 +33,8 @@ class Scan:
     is_ascii: bool
     """Also free of the escapes with which JSON writes other letters."""
     has_commas: bool
-    has_spaces: bool
+    blanks: bytes
+    """The blank characters that a cell could end in."""
     not_utf8: bytes
     """Some of the first part that is not UTF-8."""
     tail: bytes
@@ -69,7 +70,7 @@ def scan(path: Path, prefix_sizes: Collection[int] = ()) -> Scan:
     digest, prefixes, cuts = xxhash.xxh3_128(), {}, sorted(set(prefix_sizes), reverse=True)
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = newlines = returns = pairs = 0
-    has_quotes, has_spaces, has_nul, last = False, False, False, b"\n"
+    has_quotes, spaces, has_nul, last = False, set[int](), False, b"\n"
     is_ascii, has_commas, not_utf8, tail, overlong_line, line_length = True, False, b"", b"", None, 0
     with open_bytes(path) as file:
         while chunk := file.read(CHUNK):
@@ -89,12 +90,13 @@ def scan(path: Path, prefix_sizes: Collection[int] = ()) -> Scan:
                 pairs += (last + chunk).count(b"\r\n")
             has_quotes, has_nul = has_quotes or b'"' in chunk, has_nul or b"\0" in chunk
             is_ascii, has_commas = is_ascii and chunk.isascii() and b"\\" not in chunk, has_commas or b"," in chunk
-            has_spaces = has_spaces or b" " in chunk or b"\t" in chunk
+            spaces |= {space for space in b" \t" if space in chunk}
             not_utf8 = not_utf8 or (b"" if is_ascii else _undecodable(decoder, chunk))
             last, tail = chunk[-1:], (tail + chunk[-_TAIL:])[-_TAIL:]
     is_regular = not has_nul and not decoder.getstate()[0] and returns == pairs and pairs in (0, newlines)
     lines = newlines + (last != b"\n")
-    text = (has_quotes, not not_utf8, is_regular, is_ascii, has_commas, has_spaces, not_utf8, tail, overlong_line)
+    blanks = bytes(sorted(spaces)) + b"\n" * has_quotes
+    text = (has_quotes, not not_utf8, is_regular, is_ascii, has_commas, blanks, not_utf8, tail, overlong_line)
     return Scan(size, digest.hexdigest(), prefixes, lines, *text)
 
 

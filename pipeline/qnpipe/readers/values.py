@@ -70,10 +70,10 @@ def text(log: Log, column: Column, field: str) -> Value:
         _check_code_page(log, column, field)
     tidy = f"nullif(regexp_replace(nfc_normalize(replace({raw}, chr(160), ' ')), '{_PADDING}', '', 'g'), '')"
     is_tidy = f"{raw} > '!'"
-    if log.scan.has_spaces or not log.scan.is_ascii:
-        is_tidy += f" and ({raw})[-1] > ' '"
     if not log.scan.is_ascii:
-        is_tidy += f" and strlen({raw}) = length({raw})"
+        is_tidy += f" and ({raw})[-1] > ' ' and strlen({raw}) = length({raw})"
+    else:
+        is_tidy += "".join(f" and not ends_with({raw}, chr({blank}))" for blank in log.scan.blanks)
     return Value(f"case when {is_tidy} then {raw} else {tidy} end", column)
 
 

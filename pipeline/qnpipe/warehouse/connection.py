@@ -64,9 +64,24 @@ def transaction(db: Connection) -> Iterator[None]:
     except BaseException:
         with suppress(duckdb.Error):
             db.rollback()
+            db.execute("reset preserve_insertion_order")
         raise
     finally:
         _in_transaction.reset(token)
+
+
+@contextmanager
+def in_any_order(db: Connection) -> Iterator[None]:
+    """Let each thread store its own rows. To keep their order, DuckDB would copy them all once more.
+
+    A failed transaction takes no statement, so then it is `transaction` that restores the setting.
+    """
+    db.execute("set preserve_insertion_order = false")
+    try:
+        yield
+    finally:
+        with suppress(duckdb.TransactionException):
+            db.execute("reset preserve_insertion_order")
 
 
 @contextmanager

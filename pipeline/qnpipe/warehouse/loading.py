@@ -12,6 +12,7 @@ from qnpipe.readers.reading import COUNTER_COLUMNS, SPAN_COLUMNS, STAY_COLUMNS, 
 from qnpipe.readers.table import stage
 from qnpipe.sql_files import sql
 from qnpipe.units import show_count
+from qnpipe.warehouse.connection import in_any_order
 from qnpipe.warehouse.schema import Connection
 from qnpipe.warehouse.spans import derive_events, events_of, mark_traces
 
@@ -105,11 +106,12 @@ def _define_found(log: Log, name: str, query: str, types: Mapping[str, str]) -> 
 
 def _insert(db: Connection, source_id: int, table: str, checked: str, expected: int | None) -> int:
     """Store the sound rows. The others are looked for only if rows are missing, which a clean file is spared."""
-    [(stored,)] = db.execute(
-        f"insert into {table} by name select ? as source_id, * exclude ({_BOOKKEEPING}) "
-        f"from ({checked}) where problem is null and not skip",
-        [source_id],
-    ).fetchall()
+    with in_any_order(db):
+        [(stored,)] = db.execute(
+            f"insert into {table} by name select ? as source_id, * exclude ({_BOOKKEEPING}) "
+            f"from ({checked}) where problem is null and not skip",
+            [source_id],
+        ).fetchall()
     if stored != expected:
         db.execute(f"""
             insert into oddities

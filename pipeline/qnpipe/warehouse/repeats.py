@@ -25,7 +25,7 @@ def settle_repeats(log: Log, source_id: int) -> None:
     db = log.db
     span = db.execute(
         """select min(arrival_time), max(arrival_time)
-        from (select arrival_time from events where source_id = ? limit 1000)""",
+        from (select arrival_time from events where source_id = ? order by arrival_time limit 1000)""",
         [source_id],
     ).fetchall()[0]
     found = db.execute(sql("loading/repeated_stays"), {"source_id": source_id, "since": span[0], "until": span[1]})
