@@ -7,6 +7,7 @@ python benchmarks/big_logs.py start    predict on a small model file against imp
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -16,9 +17,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+ROOT = Path(__file__).resolve().parents[1]
 QNPIPE = (sys.executable, "-m", "qnpipe")
-GENERATOR = Path(__file__).resolve().with_name("stays.py")
-SMALL_MODEL = Path(__file__).resolve().parents[1] / "data/models/central-server.toml"
+GENERATOR = ROOT / "benchmarks/stays.py"
+SMALL_MODEL = ROOT / "data/models/central-server.toml"
 BARE = "import duckdb; duckdb.connect('bare.duckdb').execute(\"create table t as from read_csv('day.csv')\").close()"
 PANDAS = """
 import pandas as pd
@@ -116,6 +118,7 @@ if __name__ == "__main__":
     parser.add_argument("study", choices=studies)
     parser.add_argument("--stays", type=int, default=10_000_000, help="stays a day; nights takes a tenth of this")
     arguments = parser.parse_args()
+    compileall.compile_dir(ROOT / "pipeline", quiet=1)  # As pip does for an installed package.
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         studies[arguments.study](arguments.stays)
