@@ -217,5 +217,5 @@ def test_without_the_extra_or_java_the_message_says_what_to_install(write, monke
     monkeypatch.setitem(sys.modules, "pyspark", None)
     monkeypatch.delenv("JAVA_HOME", raising=False)
     monkeypatch.setenv("PATH", os.devnull)
-    with pytest.raises(QnpipeError, match=r"pip install 'qnpipe\[spark\]'.* and Java 17.*openjdk-17"):
+    with pytest.raises(QnpipeError, match=r"pip install '\.\[spark\]'.* and Java 17.*openjdk-17"):
         qnpipe.ingest(write("a.csv", "arrival,completion\n1,2\n"), engine="spark")

@@ -173,7 +173,7 @@ def open_spark(master: str | None) -> Iterator[Spark]:
 def _check_installed() -> None:
     missing = []
     if not (find_spec("pyspark") and find_spec("sqlglot")):
-        missing.append("the extra (`pip install 'qnpipe[spark]'`)")
+        missing.append("the extra qnpipe[spark] (`pip install '.[spark]'` in a clone)")
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=str(Path(home, "bin")) if home else None):
         where = f"JAVA_HOME, {home}, has none: " if home else ""
