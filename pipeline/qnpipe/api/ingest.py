@@ -72,6 +72,7 @@ def ingest(
         raise UsageError("ingest needs at least one file, folder or glob.")
     path = warehouse_path(db)
     is_new = not path.exists()
+    outcomes: list[Outcome] = []
     try:
         with connect(path, create=True) as connection:
             if settings.reduces:
@@ -81,7 +82,7 @@ def ingest(
             else:
                 outcomes = ingest_files(connection, path, files, settings, strict, progress)
     finally:
-        if is_new and path.exists():
+        if is_new and path.exists() and not any(outcome.status == "loaded" for outcome in outcomes):
             _remove_if_unused(path)
     result = Ingestion(tuple(outcomes))
     if failures := [outcome.message or "" for outcome in outcomes if outcome.status == "failed"]:
