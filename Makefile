@@ -1,23 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLD_DUCKDB := .venv/duckdb-1.1.3
+SPARK := .venv-spark
 
-.PHONY: install demo lint test test-spark
+# Modules are compiled when first imported, which takes far less time than compiling all that is installed.
+INSTALL := pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo lint test test-code test-installed test-spark
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/$(INSTALL) --editable .
 	@touch $@
 
 .venv/dev-installed: .venv/installed
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	$(BIN)/pip install --quiet --upgrade --no-deps --target $(OLD_DUCKDB) duckdb==1.1.3
+	$(BIN)/$(INSTALL) --editable '.[dev]'
+	$(BIN)/$(INSTALL) --upgrade --no-deps --target $(OLD_DUCKDB) duckdb==1.1.3
 	@touch $@
 
 demo: install
 	$(BIN)/qnpipe run data/shop.toml
+
+test: lint test-code test-installed
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -25,15 +32,19 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
-	QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto
+test-code: .venv/dev-installed
+	QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto --dist worksteal
+
+test-installed:
 	PYTHON=$(PYTHON) .ci/installed
 
-.venv/spark-installed: .venv/dev-installed
-	$(BIN)/pip install --quiet --editable '.[spark]'
+# Spark has an environment of its own, so that the other tests show that nothing else needs it.
+$(SPARK)/installed: pyproject.toml
+	$(PYTHON) -m venv $(SPARK)
+	$(SPARK)/bin/$(INSTALL) --editable '.[spark,test]'
 	@touch $@
 
-test-spark: .venv/spark-installed
+test-spark: $(SPARK)/installed
 	command -v java >/dev/null || { apt-get update -qq && \
 	    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends openjdk-17-jre-headless; }
-	$(BIN)/pytest --quiet tests/spark
+	$(SPARK)/bin/pytest --quiet tests/spark
