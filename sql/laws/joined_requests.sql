@@ -35,7 +35,7 @@ parts as (
 zones as (
     select zone, min(opens) as opens, max(closes) as closes
     from (
-        select opens, closes, count(*) filter (where reached is null or opens > reached) over (order by opens) as zone
+        select opens, closes, count(case when reached is null or opens > reached then 1 end) over (order by opens) as zone
         from meeting_starts
     )
     group by zone

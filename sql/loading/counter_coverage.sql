@@ -15,7 +15,7 @@ breaks as (
 ),
 
 numbered as (
-    select *, count(*) filter (where after_gap) over (partition by station, class, quantity order by start_time) as span
+    select *, count(case when after_gap then 1 end) over (partition by station, class, quantity order by start_time) as span
     from breaks
 )
 

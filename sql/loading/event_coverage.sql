@@ -37,7 +37,7 @@ silences as (
 spans as (
     select min(opens) as start_time, max(closes) as end_time
     from (
-        select opens, closes, count(*) filter (where silence >= seconds) over (order by opens) as span
+        select opens, closes, count(case when silence >= seconds then 1 end) over (order by opens) as span
         from silences, longest_pause
     )
     group by span

@@ -21,7 +21,7 @@ steps as (
 ),
 
 stretches as (
-    select *, count(*) filter (where since_us > 1.5 * step_us) over (partition by series order by end_time) as stretch
+    select *, count(case when since_us > 1.5 * step_us then 1 end) over (partition by series order by end_time) as stretch
     from spaced
     join steps using (series)
 )

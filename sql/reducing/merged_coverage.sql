@@ -8,7 +8,7 @@ with breaks as (
 ),
 
 numbered as (
-    select *, count(*) filter (where start_time > reached) over (
+    select *, count(case when start_time > reached then 1 end) over (
         partition by feed, station, class, quantity order by start_time
     ) as span
     from breaks
