@@ -6,7 +6,7 @@
 
 Times are CPU seconds for the solve alone, the least of several rounds. The peers are handed arrays, while qnpipe's
 `solve` also checks a Model, makes the arrays and chooses a solver. That is half of the time on the small
-multi-server models, so there the solver is timed from arrays too, and that time is held to the target.
+multi-server models, so there the time from arrays is shown too. Targets are judged on `solve`.
 Name cases after the path to run only those. Exits with 1 if a target is missed.
 """
 
@@ -106,11 +106,10 @@ def compare(label, method, models, target, peers):
                 f"  {name} {theirs:.3f} s, response time within {tolerance:g} on {agreeing(answers)} of {len(models)}"
             )
     if method == "servers":
-        print(f"  {fastest / seconds:.1f} times the faster peer from a Model")
         arrays = [as_arrays(model) for model in models]
-        seconds, ours = least_time(lambda: [from_arrays(**model)[0] for model in arrays])
+        bare, ours = least_time(lambda: [from_arrays(**model)[0] for model in arrays])
         checked &= agreeing(ours) == len(models)
-        print(f"  qnpipe from arrays {seconds:.4f} s, within {tolerance:g} on {agreeing(ours)} of {len(models)}")
+        print(f"  qnpipe from arrays {bare:.4f} s, {fastest / bare:.1f} times the faster peer")
     met = checked and fastest / seconds >= target
     print(f"  {fastest / seconds:.1f} times the faster peer, target {target}: {'met' if met else 'MISSED'}", flush=True)
     return met
