@@ -1,4 +1,5 @@
 -- One row per station, the busiest first: how busy it was, and how often it was the busiest.
+-- Needs busy time or utilization, as from sar or iostat.
 with minutes as (
     select
         station,

@@ -1,4 +1,5 @@
 -- One row per day (UTC): its clock hour with the most requests, and the station that was busiest in it.
+-- Needs requests at the station 'system', as from an access log.
 with hours as (
     select
         date_trunc('hour', window_start) as hour_start,

@@ -1,4 +1,5 @@
 -- One row per station: the time that its logs span, how much of that they cover, and what they measure.
+-- Needs logs, from `qnpipe ingest`.
 select
     station,
     min(window_start) as first_minute,

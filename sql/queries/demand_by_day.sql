@@ -1,4 +1,5 @@
 -- One row per day (UTC) and station: busy time per request, background work included.
+-- Needs utilization, and requests at the station 'system' for the same time.
 with requests as (
     select window_start, completions / observed_time as throughput
     from laws

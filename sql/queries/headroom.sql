@@ -1,4 +1,5 @@
 -- One row per queue of the latest fit, the first to fill first: the rate it can carry, against the busiest minute.
+-- Needs a fit with a queue, from `qnpipe fit`.
 with peak as (
     select coalesce(max(throughput) filter (observed_time >= 30), max(throughput)) as peak_throughput
     from laws

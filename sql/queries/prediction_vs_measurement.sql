@@ -1,4 +1,5 @@
 -- One row per held-out load and measure of the latest validation: what was predicted, and what was measured.
+-- Needs a validation, from `qnpipe validate`.
 select
     users,
     rate,

@@ -37,6 +37,15 @@ def test_named_queries_need_only_the_tables_of_the_analysts_copy(logged):
     assert (counts["bottlenecks"], counts["data_coverage"], len(counts)) == (2, 3, 6)
 
 
+def test_a_named_query_with_no_rows_says_what_it_needs(cli, write):
+    qnpipe.ingest(write("web.csv", "start,end,station,completions\n0,60,web,5\n"))
+    for name in set(sql_names("queries")) - {"data_coverage"}:
+        outcome = cli("sql", name)
+        assert (outcome.status, "This query needs" in outcome.err) == (0, True), name
+    assert "`qnpipe validate`" in cli("sql", "prediction_vs_measurement").err
+    assert cli("sql", "data_coverage").err == cli("sql", "from laws where false").err == ""
+
+
 def test_a_mistyped_name_gets_the_nearest(cli):
     outcome = cli("sql", "botlenecks")
     assert outcome.status == 2 and "Did you mean 'bottlenecks'?" in outcome.err

@@ -31,7 +31,9 @@ def sql(
     """
     from qnpipe.api.query import query_table
     from qnpipe.reports import rows
+    from qnpipe.reports.terminal import warn
     from qnpipe.warehouse.connection import warehouse_path
+    from qnpipe.warehouse.querying import why_empty
 
     style = format or Style.__members__.get(out.suffix[1:].lower() if out else "", Style.table)
     if style is Style.parquet and out is None:
@@ -45,3 +47,5 @@ def sql(
         print_json({"columns": table.column_names, "rows": rows.as_records(table)})
     elif out is None:
         rows.PRINTERS[style](table)
+    if not table.num_rows and (reason := why_empty(query)):
+        warn(reason)

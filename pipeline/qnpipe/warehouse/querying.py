@@ -26,6 +26,13 @@ def _statement(query: str) -> str:
     return query
 
 
+def why_empty(query: str) -> str | None:
+    """What a named query needs of the warehouse, from its own comment."""
+    statement = _statement(query)
+    needs = re.search(r"^-- Needs (.*)", statement, re.MULTILINE) if statement != query else None
+    return f"there are no rows. This query needs {needs[1]}" if needs else None
+
+
 @contextmanager
 def answered(db: PathLike | None, query: str) -> Iterator[duckdb.DuckDBPyRelation]:
     query = _statement(query)
