@@ -7,7 +7,7 @@ from pytest import approx
 
 import qnpipe
 from benchmarks.fit_simulations import START, serve_in_turn, share_servers, simulate_tandem, write
-from qnpipe.fitting import sample
+from qnpipe.fitting.data import sample
 
 TIMES, SERVERS = [0.02, 0.05, 0.03], [1, 2, 1]
 ROUTING = [[0, 0.4, 0.3], [0.5, 0, 0], [0.5, 0, 0]]

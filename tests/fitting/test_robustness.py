@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 
 import qnpipe
 from benchmarks.fit_simulations import START, poisson_arrivals, share_servers, simulate_counters, write
-from qnpipe.fitting.bootstrap import interval, make_bootstrap
-from qnpipe.fitting.least_squares import fit_line
+from qnpipe.fitting.stats.bootstrap import interval, make_bootstrap
+from qnpipe.fitting.stats.least_squares import fit_line
 
 
 @pytest.mark.parametrize("trouble", ["warm-up", "outliers", "overload"])

@@ -9,11 +9,11 @@ import msgspec
 
 from qnpipe.errors import UsageError
 from qnpipe.files import PathLike
-from qnpipe.fitting.bootstrap import interval
+from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.fit import check_method, fit_model
 from qnpipe.fitting.options import make_options, make_span
+from qnpipe.fitting.stats.bootstrap import interval
 from qnpipe.fitting.tables import fit_tables
-from qnpipe.fitting.workload import NAME
 from qnpipe.model import Model, save_model
 from qnpipe.prediction import solve
 from qnpipe.prediction.intervals import intervals, versions

@@ -11,13 +11,13 @@ from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.files import PathLike
 from qnpipe.fitting.findings import epoch, show_span
 from qnpipe.fitting.fit import check_method, fit_model
-from qnpipe.fitting.holdout import HOLDOUTS, split
 from qnpipe.fitting.options import Options, Span, make_options, make_span
-from qnpipe.fitting.validation import compare
 from qnpipe.model import Model
 from qnpipe.reports.parquet import write_reports
 from qnpipe.results import Frame, Result
 from qnpipe.units import Duration, Instant
+from qnpipe.validation.comparison import compare
+from qnpipe.validation.holdout import HOLDOUTS, split
 from qnpipe.warehouse.connection import connect, transaction
 from qnpipe.warehouse.fits import StoredFit, load_fit, store_validation
 from qnpipe.warehouse.schema import Connection

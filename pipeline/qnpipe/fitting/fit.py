@@ -8,20 +8,20 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.errors import UsageError, suggest
-from qnpipe.fitting import workload
-from qnpipe.fitting.bootstrap import make_bootstrap
-from qnpipe.fitting.draws import compact_draws
-from qnpipe.fitting.estimators import ESTIMATORS
+from qnpipe.fitting.data.laws import mean
+from qnpipe.fitting.data.levels import Levels, find_levels
+from qnpipe.fitting.data.observations import observe
+from qnpipe.fitting.data.timeline import timeline
+from qnpipe.fitting.estimation import workload
+from qnpipe.fitting.estimation.demand import ESTIMATORS
+from qnpipe.fitting.estimation.draws import compact_draws
+from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
+from qnpipe.fitting.estimation.routing import fit_routing
+from qnpipe.fitting.estimation.unexplained import find_unexplained, without_service
 from qnpipe.fitting.findings import Finding, instant, note
-from qnpipe.fitting.levels import Levels, find_levels
-from qnpipe.fitting.observations import observe
 from qnpipe.fitting.options import Options, Span
-from qnpipe.fitting.parts import Part, rounded
-from qnpipe.fitting.routing import fit_routing
-from qnpipe.fitting.series import mean
 from qnpipe.fitting.stations import fit_stations
-from qnpipe.fitting.timeline import timeline
-from qnpipe.fitting.unexplained import find_unexplained, without_service
+from qnpipe.fitting.stats.bootstrap import make_bootstrap
 from qnpipe.model import Evidence, Model, Workload, check_model
 from qnpipe.model.evidence import Level
 from qnpipe.solvers.arrays import Array
@@ -31,7 +31,7 @@ from qnpipe.warehouse.schema import Connection
 @dataclass(frozen=True)
 class Fitted:
     model: Model
-    parts: tuple[Part, ...]
+    parts: tuple[FittedStation, ...]
     findings: tuple[Finding, ...]
     span: Span
     """From the first period that was used to the last."""
@@ -60,7 +60,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
         work = replace(work, think_time=without_service(_model(work, parts, seen.classes), levels))
         think_draws = np.full_like(think_draws, work.think_time)
         findings.append(note("think_time", "No response time was logged, so think time is what the stations leave."))
-    delay, remarks = find_unexplained(seen, levels, _model(work, parts, seen.classes), stations.subjects, bootstrap)
+    delay, remarks = find_unexplained(seen, levels, _model(work, parts, seen.classes), stations.stations, bootstrap)
     parts, findings = [*parts, *filter(None, [delay])], [*findings, *remarks]
     model = _model(work, parts, seen.classes)
     rate = mean(seen.system.throughput, seen.system.counted)
@@ -70,8 +70,8 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
         inseparable=tuple(part.name for part in parts if not np.all(part.estimate.separated)),
         draws=compact_draws(model, parts, rate, think_draws),
     )
-    routing = fit_routing(seen, [subject.place for subject in stations.subjects], model.stations)
-    longest = max((subject.periods for subject in stations.subjects), key=lambda periods: periods.seconds.sum())
+    routing = fit_routing(seen, [data.logged for data in stations.stations], model.stations)
+    longest = max((data.periods for data in stations.stations), key=lambda periods: periods.seconds.sum())
     return Fitted(
         model=check_model(replace(model, routing=routing, fit=evidence), "the fitted model"),
         parts=tuple(parts),
@@ -85,7 +85,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     )
 
 
-def _model(work: Workload, parts: Sequence[Part], classes: tuple[str, ...]) -> Model:
+def _model(work: Workload, parts: Sequence[FittedStation], classes: tuple[str, ...]) -> Model:
     tidy = replace(
         work,
         mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from qnpipe.fitting.bootstrap import DRAWS, interval
+from qnpipe.fitting.estimation.fitted_station import rounded
+from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.fit import Fitted
-from qnpipe.fitting.parts import rounded
-from qnpipe.fitting.workload import NAME
+from qnpipe.fitting.stats.bootstrap import DRAWS, interval
 from qnpipe.prediction import solve
 from qnpipe.prediction.arrow import Columns, Labels, to_table
 from qnpipe.prediction.network import compile_model

@@ -1,0 +1,1 @@
+"""The finished model against the data, and the diagnostics."""

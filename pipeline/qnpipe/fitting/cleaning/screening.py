@@ -1,0 +1,92 @@
+"""Periods that must not bend a fit: overload, outliers and warm-up."""
+
+import numpy as np
+
+from qnpipe.fitting.data.busy import noise_floor
+from qnpipe.fitting.data.laws import Laws, mean
+from qnpipe.fitting.data.station_data import StationData
+from qnpipe.fitting.findings import Finding, note
+from qnpipe.fitting.stats.least_squares import fit_line
+from qnpipe.solvers.arrays import Array, Mask
+from qnpipe.units import show_count, show_duration
+
+SATURATED = 0.97
+FEWEST = 8
+"""With fewer periods than this, none can be called unusual."""
+
+
+def unbalanced(system: Laws) -> Mask:
+    """The periods in which a backlog built up or drained."""
+    surplus = np.abs(system.arrivals - system.throughput) * system.counted
+    count = system.throughput * system.counted
+    return np.asarray(surplus > np.maximum(0.05 * count, 3 * np.sqrt(count) + 3))
+
+
+def screen(data: StationData) -> tuple[StationData, list[Finding]]:
+    if not data.logged.watched or len(data.seconds) < FEWEST or not data.clock_agrees:
+        return data, []
+    saturated = data.own.busy >= SATURATED * data.capacity
+    reasons = {"overload": unbalanced(data.system) & data.logged.monitored}
+    if reasons["overload"].mean() > 0.5:
+        reasons["overload"][:] = False
+    odd = _outliers(data, ~reasons["overload"], saturated) if data.logged.monitored else reasons["overload"]
+    reasons["warm-up"] = _warm_up(data, odd | reasons["overload"])
+    reasons["overload"] = (reasons["overload"] | (odd & saturated)) & ~reasons["warm-up"]
+    reasons["outliers"] = odd & ~reasons["overload"] & ~reasons["warm-up"]
+    kept = ~np.any(list(reasons.values()), axis=0)
+    if kept.all() or not data.requests[kept].any(axis=0)[data.requests.any(axis=0)].all():
+        return data, []
+    parts = [
+        f"{show_duration(data.seconds[rows].sum())} of {reason} ({show_count(rows.sum(), 'window')})"
+        for reason, rows in reasons.items()
+        if rows.any()
+    ]
+    return data.keeping(kept), [note("screened", f"{data.name}: left out {', '.join(parts)}.", data.name)]
+
+
+def _design(data: StationData) -> Array:
+    rates = data.system.class_throughput
+    loads = rates if len(rates) >= 2 * (rates.shape[1] + 1) else data.system.throughput
+    return np.column_stack([loads, np.ones(len(rates))])
+
+
+def _outliers(data: StationData, usable: Mask, saturated: Mask) -> Mask:
+    """Far from the line of least absolute error, which saturated periods do not help to set."""
+    design, busy = _design(data), data.own.busy
+    trusted = usable & ~saturated if (usable & ~saturated).sum() >= max(5, len(busy) / 4) else usable
+    floor = noise_floor(data)
+    residuals = np.ones(len(busy))
+    for _ in range(25):
+        line = fit_line(design, busy, trusted * data.seconds / np.maximum(np.abs(residuals), floor))
+        residuals = line.residuals
+    # Noise grows with the work done, and shrinks with the length of the period.
+    scale = np.sqrt((line.fitted + mean(busy, data.seconds) + floor) / data.seconds)
+    scaled = np.abs(residuals) / scale
+    free = np.sort(scaled[trusted])[min(design.shape[1], trusted.sum() - 1) :]
+    leverage = ((design @ np.linalg.pinv(design[trusted])) ** 2).sum(axis=1)
+    limit = 1.48 * np.median(free) * (4 + 12 / len(free)) * np.sqrt(1 + leverage)
+    return np.asarray(usable & (scaled > limit) & (np.abs(residuals) > 7 * floor))
+
+
+def _warm_up(data: StationData, odd: Mask) -> Mask:
+    """The opening periods, if their requests cost clearly more than later ones explain."""
+    design, busy, count = _design(data), data.own.busy, len(odd)
+    order = np.arange(count)
+    later = ~odd & (order >= count // 3)
+    if later.sum() < design.shape[1] + 4:
+        return np.zeros(count, dtype=bool)
+    line = fit_line(design[later], busy[later], data.seconds[later])
+    expected = design @ line.coefficients
+    covariance = np.linalg.inv(line.gram)
+    spread = np.sqrt(line.variance(noise_floor(data)) * line.persistence)
+    weights = data.seconds / data.seconds[later].mean()
+    scores = np.zeros(count // 3 + 1)
+    for end in range(1, len(scores)):
+        total, row = weights[:end].sum(), weights[:end] @ design[:end]
+        excess = weights[:end] @ (busy - expected)[:end]
+        if excess > 0.1 * (weights[:end] @ expected[:end]):
+            scores[end] = excess / spread / np.sqrt(total + row @ covariance @ row)
+    end = int(scores.argmax()) if scores.max() > 5 else 0
+    while 0 < end < count // 3 and busy[end] > expected[end] + spread:
+        end += 1
+    return np.asarray(order < end)

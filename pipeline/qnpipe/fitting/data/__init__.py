@@ -1,0 +1,1 @@
+"""All of the fit's SQL: the warehouse as plain arrays by period, station and class."""

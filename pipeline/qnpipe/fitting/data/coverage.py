@@ -1,0 +1,127 @@
+"""What the warehouse covers within some spans of time, and which station counts the requests."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from qnpipe.errors import QnpipeError, listing
+from qnpipe.fitting.findings import epoch, show_span
+from qnpipe.fitting.options import ALL_TIME, Options, Span
+from qnpipe.sql_files import sql
+from qnpipe.warehouse.schema import Connection
+
+SYSTEM = "system"
+Stretch = tuple[float, float]
+"""A span in seconds from the epoch."""
+
+
+class LoggedClass(NamedTuple):
+    """A row of sql/fitting/series.sql."""
+
+    station: str
+    class_name: str
+    plain: bool
+    """Whether it came in a table that somebody prepared, and not in a tool's own format."""
+    may_count_requests: bool
+    servers_given: bool
+    sampling_unknown: bool
+
+
+class Covered(NamedTuple):
+    """A row of sql/fitting/covered_spans.sql."""
+
+    station: str
+    feed: str
+    quantity: str
+    opens: float
+    closes: float
+
+
+@dataclass(frozen=True)
+class Coverage:
+    spans: tuple[Span, ...]
+    """The time that may be read."""
+    logged: tuple[LoggedClass, ...]
+    covered: tuple[Covered, ...]
+    counters: tuple[str, ...]
+    """The station whose completions are the system's, or the members of the group whose are."""
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(item.station for item in self.logged))
+
+    @property
+    def classes(self) -> list[str]:
+        return sorted({item.class_name for item in self.logged})
+
+    def stretches(self, stations: Sequence[str], quantity: str) -> list[Stretch]:
+        return united(item[3:] for item in self.covered if item.station in stations and item.quantity == quantity)
+
+    @property
+    def requests(self) -> list[Stretch]:
+        return self.stretches(self.counters, "completions")
+
+
+def find_coverage(db: Connection, spans: Sequence[Span], options: Options) -> Coverage:
+    hull = {"since": spans[0][0], "until": spans[-1][1]}
+    logged = tuple(LoggedClass(*row) for row in db.execute(sql("fitting/series"), hull).fetchall())
+    covered = tuple(
+        Covered(*row)
+        for since, until in spans
+        for row in db.execute(sql("fitting/covered_spans"), {"since": since, "until": until}).fetchall()
+    )
+    if not logged:
+        raise _no_data(db, spans)
+    counted = {item.station for item in covered if item.quantity == "completions"}
+    return Coverage(tuple(spans), logged, covered, _counters(logged, counted, options))
+
+
+def united(stretches: Iterable[Sequence[float]]) -> list[Stretch]:
+    joined: list[Stretch] = []
+    for opens, closes in sorted(map(tuple, stretches)):
+        if joined and opens <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(closes, joined[-1][1]))
+        else:
+            joined.append((opens, closes))
+    return joined
+
+
+def length(stretches: Iterable[Stretch]) -> float:
+    return sum(closes - opens for opens, closes in stretches)
+
+
+def matches(name: str, globs: Iterable[str]) -> bool:
+    """A name matches itself too, whatever brackets it holds."""
+    return any(name == glob or fnmatchcase(name, glob) for glob in globs)
+
+
+def _counters(logged: Sequence[LoggedClass], counted: set[str], options: Options) -> tuple[str, ...]:
+    if SYSTEM in counted:
+        return (SYSTEM,)
+    alone = len({item.station for item in logged}) == 1
+    able = {item.station for item in logged if item.may_count_requests or alone} & counted
+    named = {name for name in counted if matches(name, options.include)}
+    candidates = sorted(name for name in named or able if not matches(name, options.exclude))
+    grouped = any(all(matches(name, [glob]) for name in candidates) for glob in options.group.values())
+    if len(candidates) == 1 or (candidates and grouped):
+        return tuple(candidates)
+    seen = (
+        f"{listing(candidates)} each count their own visits, with no request ids to join them"
+        if candidates
+        else f"the logs of {listing(dict.fromkeys(item.station for item in logged))} count no requests"
+    )
+    raise QnpipeError(
+        f"the system's throughput is not known, so there is no demand per request: {seen}. Ingest a log of whole "
+        "requests (an access log, a load generator's results, or completions at the station `system`), or stays with "
+        "a request_id. To fit one station by its own completions, pass --include STATION."
+    )
+
+
+def _no_data(db: Connection, spans: Sequence[Span]) -> QnpipeError:
+    [(first, last)] = db.execute("select epoch(min(first_time)), epoch(max(last_time)) from sources").fetchall()
+    if first is None or tuple(spans) == (ALL_TIME,):
+        return QnpipeError("the warehouse holds no data to fit. Run `qnpipe ingest` on your logs first.")
+    since, until = (epoch(moment) for moment in (spans[0][0], spans[-1][1]))
+    asked = "before --until" if until <= first else "after --since" if since >= last else "between --since and --until"
+    return QnpipeError(f"there is no data {asked}. The logs run from {show_span(first, last)}.")

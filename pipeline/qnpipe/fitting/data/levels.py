@@ -1,0 +1,104 @@
+"""Load levels: the periods gathered by how heavy they were, and a model solved at each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from qnpipe.fitting.data.laws import Laws, totals
+from qnpipe.fitting.data.observations import Observations
+from qnpipe.fitting.data.periods import Periods
+from qnpipe.model import Model
+from qnpipe.solvers.arrays import Array, Counts
+
+MOST_LEVELS = 16
+_FEW_ROWS = 24
+"""Up to this many rows of counters are each a level that somebody set."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """From the lightest. Periods that were idle, or passed between two levels, belong to none."""
+
+    periods: Periods
+    groups: Counts
+    """Each period's level, or −1."""
+    system: Laws
+    loads: Array
+    """Whole users if closed, and otherwise the rate."""
+    period_loads: Array
+    classes: tuple[str, ...]
+
+    def of(self, laws: Laws, known: Array) -> Laws:
+        """A station's windows by level, each weighted by the seconds for which it is `known`."""
+        groups = np.where(self.periods.groups >= 0, self.groups[self.periods.groups], -1)
+        return laws.gathered(groups, np.minimum(self.periods.weights, known))
+
+    def model_at(self, model: Model, level: int) -> Model:
+        """The model under this level's load and mix."""
+        [(name, workload)] = model.workloads.items()
+        rates = np.nan_to_num(self.system.class_throughput[level])
+        mix = dict(zip(self.classes, (rates / rates.sum()).tolist(), strict=True)) if rates.any() else workload.mix
+        load = {"rate": float(self.loads[level])} if workload.users is None else {"users": int(self.loads[level])}
+        return replace(model, workloads={name: replace(workload, mix=mix, **load)})
+
+
+def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
+    system = periods.of(seen.system)
+    seconds = system.counted
+    loads = system.users if closed else _offered(system)
+    active = np.where((loads > 0) & (system.throughput > 0), loads, np.nan)
+    if len(loads) <= _FEW_ROWS and not seen.feed.endswith("events"):
+        groups = _clusters(active, 0.001 * active)
+    else:
+        chance = 0 if closed else 5 * np.sqrt(active / np.median(seconds))
+        groups = _gathered(active, chance, 0.05 if closed else 0.1, system)
+    gathered = system.gathered(groups, seconds)
+    typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
+    level_loads = np.round(typical).clip(1) if closed else _offered(gathered)
+    return Levels(periods, groups, gathered, level_loads, loads, seen.classes)
+
+
+def _offered(system: Laws) -> Array:
+    return np.where(np.isfinite(system.arrivals), system.arrivals, system.throughput)
+
+
+def _gathered(loads: Array, chance: Array | float, tolerance: float, system: Laws) -> Counts:
+    """Steps of load stay apart. A ramp is cut into levels that each hold enough requests to be measured well."""
+    groups = _clusters(loads, tolerance * loads + chance)
+    if groups.max(initial=-1) < 0:
+        return groups
+    requests = totals(system.throughput * system.counted, groups)[groups[groups >= 0]]
+    tolerance = float(np.clip(5 / np.sqrt(np.median(requests)), tolerance, 0.25))
+    groups = _lasting(_clusters(loads, tolerance * loads + chance), system.counted)
+    if groups.max() < MOST_LEVELS:
+        return groups
+    reach = np.maximum(chance + 0 * loads, (np.nanmax(loads) - np.nanmin(loads)) / (MOST_LEVELS - 4))
+    return _lasting(_clusters(loads, reach), system.counted)
+
+
+def _clusters(loads: Array, reach: Array) -> Counts:
+    """Each level starts from the commonest load that is left, and takes in all within reach of it."""
+    centres = np.full(len(loads), np.nan)
+    near = np.abs(loads[:, None] - loads) <= reach[:, None] / 2
+    while near.any():
+        densest = near.sum(axis=1).argmax()
+        taken = near[densest].copy()
+        centres[taken] = loads[taken].mean()
+        near[taken], near[:, taken] = False, False
+    return _numbered(centres)
+
+
+def _lasting(groups: Counts, seconds: Array) -> Counts:
+    """Without the levels that lasted under a quarter as long as the one in which a typical second was spent."""
+    spent = totals(seconds, groups)
+    usual = np.median(spent[groups[groups >= 0]])
+    kept = (spent >= 0.25 * usual) | (np.bincount(groups[groups >= 0]) >= 4)
+    return _numbered(np.where((groups >= 0) & kept[groups], groups, np.nan))
+
+
+def _numbered(keys: Array) -> Counts:
+    known = np.isfinite(keys)
+    groups = np.full(len(keys), -1)
+    groups[known] = np.unique(keys[known], return_inverse=True)[1]
+    return groups

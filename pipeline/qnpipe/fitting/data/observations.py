@@ -1,0 +1,234 @@
+"""All that a fit or a validation reads from the warehouse: the requests, and the stations that they use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qnpipe.errors import QnpipeError, listing
+from qnpipe.fitting.data.coverage import SYSTEM, Coverage, find_coverage
+from qnpipe.fitting.data.laws import Laws, combined, mean
+from qnpipe.fitting.data.logged_stations import LoggedStation, find_logged_stations
+from qnpipe.fitting.data.periods import Periods, choose_width, make_periods
+from qnpipe.fitting.data.sample import Sample, Stays, read_sample
+from qnpipe.fitting.data.windows import Monitor, Windows, read_windows
+from qnpipe.fitting.findings import Finding, note, warning
+from qnpipe.fitting.options import Options, Span
+from qnpipe.solvers.arrays import Array, Counts, ratio
+from qnpipe.units import show_count, show_percent
+from qnpipe.warehouse.schema import Connection
+
+OTHER = "other"
+MOST_CLASSES = 12
+RARE = 0.01
+MANY_FAILURES = 0.01
+_BY_CLASS = ("class_throughput", "class_busy", "class_response")
+_LOGS = {"server": "the server's", "proxy": "the proxy's", "client": "the load generator's", "trace": "the traces'"}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Laws are by window, with rare classes pooled. The system's leave out failures that cost no work."""
+
+    coverage: Coverage
+    windows: Windows
+    sample: Sample
+    classes: tuple[str, ...]
+    class_map: Counts
+    """For each logged class, its place in `classes`, or −1."""
+    system: Laws
+    failure_cost: float
+    """A failed request's work, as a share of a successful one's."""
+    stations: tuple[LoggedStation, ...]
+    width: float
+    """The length of a period, unless counters are coarser."""
+    findings: tuple[Finding, ...]
+    users_from_ids: bool = False
+
+    @property
+    def feed(self) -> str:
+        return self.windows.feed(self.coverage.counters[0]) or ""
+
+    @cached_property
+    def mix(self) -> Array:
+        counts = self.system.counted @ np.nan_to_num(self.system.class_throughput)
+        return np.asarray(counts / counts.sum())
+
+    @cached_property
+    def periods(self) -> Periods:
+        """The periods of the requests alone."""
+        return self.periods_at([])
+
+    def periods_at(self, places: Sequence[LoggedStation]) -> Periods:
+        """The periods in which the requests and all these stations were measured."""
+        common, monitors = self.system.counted, _request_monitors(self.coverage, self.windows)
+        for place in places:
+            laws = place.laws
+            known = np.isfinite(laws.response) | np.isfinite(laws.queue)
+            seconds = laws.watched if place.watched else laws.counted if place.feed else known * self.windows.width
+            common = np.minimum(common, seconds)
+            monitors += place.monitors.values()
+        return make_periods(self.windows, common, monitors, self.width)
+
+    def stays(self, stations: Sequence[str]) -> Stays | None:
+        places = [self.coverage.stations.index(name) for name in stations]
+        return self.sample.stays_at(places, self.class_map, self.windows.width)
+
+
+def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Sequence[str] = ()) -> Observations:
+    """With `classes`, requests are sorted into those of an earlier fit."""
+    coverage = find_coverage(db, spans, options)
+    windows = read_windows(db, coverage, options.window)
+    places = find_logged_stations(coverage, windows, options)
+    system = _requests(coverage, windows)
+    counts = system.counted @ np.nan_to_num(system.class_throughput)
+    if not counts.sum() > 0:
+        raise QnpipeError(
+            "no request completed in the data, or in a whole interval between --since and --until, so there is "
+            "nothing to fit. Ingest logs of a time when the system had load."
+        )
+    sample = read_sample(db, coverage, windows)
+    kept, class_map = _sort_classes(coverage.classes, counts, classes)
+    membership = (class_map[:, None] == np.arange(len(kept))).astype(float)
+    cost = _failure_cost(system, sample, coverage)
+    places, inner = _in_series(places, coverage)
+    monitors = _request_monitors(coverage, windows)
+    return Observations(
+        coverage=coverage,
+        windows=windows,
+        sample=sample,
+        classes=kept,
+        class_map=class_map,
+        system=discounted(system.pooled(membership), cost),
+        failure_cost=cost,
+        stations=tuple(replace(place, laws=_pooled(place.laws, membership)) for place in places),
+        width=options.window or choose_width(system, monitors[0] if monitors else None),
+        findings=(
+            *_whose_count(coverage, windows),
+            *inner,
+            *_pooling(coverage.classes, counts, kept),
+            *_failures(system, cost),
+        ),
+    )
+
+
+def discounted(laws: Laws, cost: float) -> Laws:
+    """With each failure counted as `cost` of a request, so that fast failures do not lower the demand."""
+    kept, by_class = (1 - np.nan_to_num(failed) * (1 - cost) for failed in (laws.failed, laws.class_failed))
+    return replace(
+        laws,
+        arrivals=laws.arrivals * kept,
+        throughput=laws.throughput * kept,
+        response=ratio(laws.response, kept, np.nan),
+        class_throughput=laws.class_throughput * by_class,
+        class_response=ratio(laws.class_response, by_class, np.nan),
+    )
+
+
+def _request_monitors(coverage: Coverage, windows: Windows) -> list[Monitor]:
+    keys = [
+        (name, "reduced" if "events" in (windows.feed(name) or "") else "completions") for name in coverage.counters
+    ]
+    return [windows.monitors[key] for key in keys if key in windows.monitors]
+
+
+def _requests(coverage: Coverage, windows: Windows) -> Laws:
+    """The system's laws. Where a second feed names other classes, the windows that only it covers are not used."""
+    laws = combined([windows.laws[name] for name in coverage.counters])
+    feeds, feed = windows.feeds[coverage.counters[0]], windows.feed(coverage.counters[0])
+    main = feeds == (windows.feed_names.index(feed) if feed else -1)
+    rates = np.nan_to_num(laws.class_throughput)
+    foreign = rates[:, ~rates[main].any(axis=0)].any(axis=1)
+    usable = np.isfinite(laws.throughput) & ~foreign
+    if SYSTEM in windows.laws:
+        users = windows.laws[SYSTEM].users
+        laws = replace(laws, users=np.where(np.isfinite(users), users, laws.users))
+    # A total may hold requests that no class does, so the classes are scaled to it.
+    rates *= ratio(np.nan_to_num(laws.throughput), rates.sum(axis=1))[:, None]
+    return replace(laws, counted=laws.counted * usable, class_throughput=rates)
+
+
+def _sort_classes(names: Sequence[str], counts: Array, given: Sequence[str]) -> tuple[tuple[str, ...], Counts]:
+    seen = [names[place] for place in np.argsort(-counts, kind="stable") if counts[place] > 0]
+    common = [name for name in seen if counts[names.index(name)] >= RARE * counts.sum()][: MOST_CLASSES - 1]
+    kept = tuple(given or (sorted(seen) if len(seen) - len(common) < 2 else sorted({*common, OTHER})))
+    rest = kept.index(OTHER) if OTHER in kept else 0 if len(kept) == 1 else -1
+    places = [kept.index(name) if name in kept else rest if name in seen else -1 for name in names]
+    return kept, np.array(places)
+
+
+def _pooled(laws: Laws, membership: Array) -> Laws:
+    """A station whose classes are not the system's is known only in total."""
+    foreign = membership.sum(axis=1) == 0
+    unknown = [name for name in _BY_CLASS if np.nansum(getattr(laws, name)[:, foreign]) > 0]
+    pooled = laws.pooled(membership)
+    filled = {
+        name: np.where(np.isfinite(total)[:, None], np.nan_to_num(getattr(pooled, name)), np.nan)
+        for name, total in (("class_throughput", laws.throughput), ("class_busy", laws.busy))
+        if np.isfinite(getattr(pooled, name)).any()
+    }
+    return replace(pooled, **filled | {name: np.full_like(pooled.class_busy, np.nan) for name in unknown})
+
+
+def _in_series(places: Sequence[LoggedStation], coverage: Coverage) -> tuple[list[LoggedStation], list[Finding]]:
+    """A stay that spans the whole request, or a whole backend, is a station only where nothing in it is known."""
+    whole = [
+        place
+        for place in places
+        if (place.name in (SYSTEM, "upstream") or set(place.members) & set(coverage.counters))
+        and not (place.monitored or (place.watched and place.name != SYSTEM))
+    ]
+    parts = [place for place in places if all(place is not item for item in whole)]
+    if not any(place.watched or np.isfinite([place.laws.response, place.laws.queue]).any() for place in parts):
+        return [*whole[:1], *parts], []
+    inner = [place.name for place in whole if place.name != SYSTEM]
+    text = f"{listing(inner)}: these stays span the other stations' work, so they are not a station of their own."
+    return parts, [note("left_out", text)] if inner else []
+
+
+def _failure_cost(system: Laws, sample: Sample, coverage: Coverage) -> float:
+    """Failures are taken to cost as much less as they take less time; nothing, where their time is not known."""
+    if not MANY_FAILURES <= mean(system.failed, system.counted * np.nan_to_num(system.throughput)) < 0.99:
+        return 1.0
+    rows = sample.moments
+    here = np.isin(rows["station"], [coverage.stations.index(name) for name in coverage.counters])
+    stays, time, failures, failure_time = (
+        rows[name][here if here.any() else slice(None)].sum()
+        for name in ("stays", "stay_time", "failures", "failure_time")
+    )
+    share = float(ratio(ratio(failure_time, failures), ratio(time - failure_time, stays - failures)))
+    return 1.0 if share > 0.8 else share
+
+
+def _failures(system: Laws, cost: float) -> list[Finding]:
+    failed = mean(system.failed, system.counted * np.nan_to_num(system.throughput))
+    if not failed >= MANY_FAILURES:
+        return []
+    treated = (
+        "They are counted like the others"
+        if cost == 1
+        else f"Each is counted as {cost:.2f} of a request, so that they do not lower the demand"
+    )
+    return [
+        warning("failures", f"{show_percent(failed)} of requests failed. {treated}. Fit a healthy span if you can.")
+    ]
+
+
+def _pooling(names: Sequence[str], counts: Array, kept: Sequence[str]) -> list[Finding]:
+    rare = [name for name, count in zip(names, counts, strict=True) if count and name not in kept]
+    text = f"{show_count(len(rare), 'rare class')} pooled as '{OTHER}': {listing(rare, 4)}."
+    return [note("pooled", text)] if rare else []
+
+
+def _whose_count(coverage: Coverage, windows: Windows) -> list[Finding]:
+    if coverage.counters != (SYSTEM,):
+        return [note("requests", f"Each completion at {listing(coverage.counters)} is taken as one request.")]
+    feeds = {item.feed for item in coverage.covered if item.station == SYSTEM and item.quantity == "completions"}
+    used = windows.feed(SYSTEM)
+    if len(feeds) < 2 or used is None:
+        return []
+    first, *others = (
+        f"{_LOGS.get(feed.split()[0], 'the joined')} {feed.split()[1]}" for feed in (used, *sorted(feeds - {used}))
+    )
+    return [note("requests", f"Requests are counted from {first}; {' and '.join(others)} are not added to them.")]

@@ -1,0 +1,36 @@
+"""Utilization over the fitted time, kept small so that a report never reads the logs again."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from qnpipe.fitting.data.observations import Observations
+from qnpipe.model import Station
+from qnpipe.prediction.arrow import Labels, to_table
+from qnpipe.solvers.arrays import ratio
+
+MOST_WINDOWS = 120
+
+
+def timeline(seen: Observations, stations: Mapping[str, Station]) -> pa.Table:
+    """The rows of `fit_windows`, for the queues whose busy time was measured."""
+    periods = seen.periods
+    places = [item for item in seen.stations if item.watched and item.name in stations]
+    places = [item for item in places if stations[item.name].kind == "queue"]
+    servers = np.array([(item.servers or stations[item.name].servers) * item.replicas for item in places])
+    busy = np.array([periods.of(item.laws).busy for item in places]).reshape(len(places), len(periods.opens))
+    slots = (periods.opens - periods.opens[0]) * MOST_WINDOWS // (periods.closes[-1] - periods.opens[0])
+    starts = np.flatnonzero(np.diff(slots, prepend=-1))
+    seconds = np.isfinite(busy) * periods.seconds
+    work, known = (np.add.reduceat(values, starts, axis=1) for values in (np.nan_to_num(busy) * seconds, seconds))
+    table = to_table(
+        {
+            "station": Labels([item.name for item in places], np.arange(len(places))[:, None]),
+            "start_time": (periods.opens[starts] * 1e6).astype(np.int64),
+            "end_time": (np.maximum.reduceat(periods.closes, starts) * 1e6).astype(np.int64),
+            "utilization": ratio(work, known * servers[:, None], np.nan),
+        }
+    )
+    times = {name: table[name].chunk(0).view(pa.timestamp("us")) for name in ("start_time", "end_time")}
+    return pa.Table.from_arrays([times.get(name, table[name]) for name in table.column_names], table.column_names)

@@ -1,0 +1,54 @@
+"""What a fit says of a station whose stays were reduced to sums as they were ingested."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec.structs import replace as with_fields
+
+from qnpipe.fitting.data.station_data import StationData
+from qnpipe.fitting.estimation.demand.service import clear_variability
+from qnpipe.fitting.estimation.estimate import Estimate
+from qnpipe.fitting.findings import warning
+from qnpipe.solvers.arrays import Array
+from qnpipe.units import show_count
+
+_POWERS = ("services", "service_time", "service_squares", "service_cubes", "service_fourths")
+
+
+def with_sums(data: StationData, estimate: Estimate) -> Estimate:
+    """Add the discipline and variability that the sums show, and warn of what only raw rows would."""
+    seen, name = data.seen, data.name
+    rows = seen.sample.services
+    here = np.isin(rows.get("station", []), [seen.coverage.stations.index(each) for each in data.logged.members])
+    if not here.any() or data.stays is not None or data.logged.monitored:
+        return estimate
+    station, fix = estimate.station, "Ingest some of the log without --reduce"
+    if estimate.method != "law":
+        text = f"rebuilding its service times needs raw rows, so its demand is from mean response times alone. {fix}"
+    elif not rows["waited"][here].any():
+        text = (
+            "nobody waited before service, and only raw rows can tell idle servers from shared ones, so its demand "
+            f"may be too high and its capacity too low. {fix}"
+        )
+    else:
+        classes = seen.class_map[rows["class"][here]] + 1
+        powers = np.array([np.bincount(classes, rows[power][here]) for power in _POWERS], dtype=float)
+        station = with_fields(station, discipline="fcfs", service_scv=_variability(powers[:, powers[1] > 0]))
+        if data.logged.servers:
+            return replace(estimate, station=station)
+        text = (
+            f"counting its servers needs raw rows, so the fit assumes {show_count(station.servers, 'server')}, "
+            f"the fewest that could do its work. Pass --servers {name}=N"
+        )
+    doubt = warning("capacity", f"{name}: {text}.", name)
+    return replace(estimate, station=station, findings=(*estimate.findings, doubt))
+
+
+def _variability(powers: Array) -> float:
+    """From each class's sums of the powers 0 to 4 of service time, each time taken over its class's mean."""
+    count, first, second, third, fourth = (powers / (powers[1] / powers[0]) ** np.arange(5)[:, None]).sum(axis=1)
+    if not count:
+        return 1.0
+    scv = (second - 2 * first + count) / count
+    spread = (fourth - 4 * third + 6 * second - 4 * first + count) / count - scv**2
+    return clear_variability(max(float(scv), 0.0), float(np.sqrt(max(spread, 0) / count)), count)

@@ -1,0 +1,44 @@
+"""The bootstrap's draws, cut down to the few that a model file carries.
+
+A few draws taken at random would place an interval's ends badly. So the few keep their ranks, which hold the
+correlations, and take their values from the quantiles of all. For a station, what is matched is the overall demand
+and the busy servers at the measured load: these two are nearly independent, and together give the background.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnpipe.fitting.estimation.fitted_station import FittedStation
+from qnpipe.model import Model
+from qnpipe.model.evidence import Draws
+from qnpipe.solvers.arrays import Array, ratio
+
+KEPT = 39
+"""The second lowest and second highest of 39 are the 5% and 95% points."""
+
+
+def compact_draws(model: Model, parts: Sequence[FittedStation], rate: float, think_draws: Array) -> Draws:
+    [(name, workload)] = model.workloads.items()
+    classes, mix = list(model.mix(name)), np.array(list(model.mix(name).values()))
+    demand, background = {}, {}
+    for part in parts:
+        estimate = part.estimate
+        overall = estimate.demand_draws @ mix
+        matched = _matched(overall)
+        shifts = estimate.demand_draws[:KEPT] * ratio(matched, overall[:KEPT])[:, None] - estimate.demand
+        demand[part.name] = {key: _text(row) for key, row in zip(classes, shifts.T, strict=True) if row.any()}
+        if np.ptp(estimate.background_draws):
+            busy = _matched(estimate.background_draws + rate * overall)
+            background[part.name] = _text(part.background(busy - rate * matched) - model.stations[part.name].background)
+    think = {name: _text(_matched(think_draws) - workload.think_time)} if workload.think_time else {}
+    return Draws(demand=demand, background=background, think_time=think)
+
+
+def _matched(values: Array) -> Array:
+    ranks = values[:KEPT].argsort(kind="stable").argsort()
+    return np.asarray(np.quantile(values, (ranks + 1) / (KEPT + 1)))
+
+
+def _text(values: Array) -> str:
+    return " ".join(f"{value:.3g}" if abs(value) > 1e-12 else "0" for value in values)

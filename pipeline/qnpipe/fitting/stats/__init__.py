@@ -1,0 +1,1 @@
+"""Regression, the bootstrap and the score. Nothing here knows of queues."""

@@ -1,0 +1,1 @@
+"""Tests of a model on data that it has not seen."""

@@ -1,0 +1,142 @@
+"""A model's predictions beside what was measured in time that it has not seen."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from msgspec.structs import replace
+
+from qnpipe.errors import QnpipeError
+from qnpipe.fitting.cleaning.screening import unbalanced
+from qnpipe.fitting.data.coverage import SYSTEM
+from qnpipe.fitting.data.levels import Levels, find_levels
+from qnpipe.fitting.data.observations import Observations, observe
+from qnpipe.fitting.estimation.workload import with_users
+from qnpipe.fitting.options import Options, Span
+from qnpipe.fitting.tables import labels
+from qnpipe.model import Model
+from qnpipe.prediction import solve
+from qnpipe.prediction.arrow import to_table
+from qnpipe.prediction.intervals import extrapolated, intervals, versions
+from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.warehouse.schema import Connection
+
+
+class Row(NamedTuple):
+    level: int
+    measure: str
+    station: str
+    measured: float
+    predicted: float
+    predicted_low: float
+    predicted_high: float
+    extrapolated: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    table: pa.Table
+    bottleneck: str | None
+    """The monitored station that was busiest at the heaviest level, or predicted to be."""
+    throughput_error: float | None
+    response_time_error: float | None
+    utilization_error: float | None
+    utilization_points: float | None
+    warnings: tuple[str, ...]
+
+
+def compare(db: Connection, model: Model, spans: Sequence[Span], options: Options) -> Comparison:
+    """Each level is predicted from its load and its mix, and from nothing else that was measured."""
+    [(name, workload)] = model.workloads.items()
+    seen = with_users(observe(db, spans, options, list(model.mix(name))))
+    closed = workload.users is not None and bool(np.nansum(seen.system.users) > 0)
+    warnings = []
+    if workload.users is not None and not closed:
+        model = replace(model, workloads={name: replace(workload, users=None, think_time=None, rate=0.0)})
+        warnings.append("the held-out data do not count users, so the model is driven by their measured rate.")
+    levels = find_levels(seen, seen.periods, closed)
+    if not len(levels.loads):
+        raise QnpipeError("the held-out time has no load to predict. Choose another with --since and --until.")
+    if np.nansum(levels.system.class_throughput) < 0.95 * levels.system.throughput.sum():
+        warnings.append("the held-out data have classes that the fit never saw. They are taken to be like the rest.")
+    if solve(levels.model_at(model, len(levels.loads) - 1)).past_curve.any():
+        warnings.append(
+            "the held-out load is past the most that the fit saw of a disk, where throughput is held and nothing is "
+            "promised. The error there says how much more the disk can do."
+        )
+    busy = _utilizations(seen, levels, model)
+    drawn = versions(model)
+    rows = [row for level in range(len(levels.loads)) for row in _rows(levels, level, model, drawn, busy)]
+    table = _table(rows, levels, closed)
+    used = [row for row in rows if row.measure == "utilization"]
+    bottleneck = max(used, key=lambda row: max(row.measured, row.predicted)).station if used else None
+    at_bottleneck = [row for row in used if row.station == bottleneck]
+    # Where the system itself had no steady state, its response time depends on how long that lasted.
+    settled = ~unbalanced(levels.system)
+    times = [row for row in rows if row.measure == "response_time" and settled[row.level]]
+    rates = [row for row in rows if row.measure == "throughput"]
+    if not (closed or times or used):
+        warnings.append("only the rate was measured, which an open model is given, so this check cannot fail.")
+    return Comparison(
+        table=table,
+        bottleneck=bottleneck,
+        throughput_error=float(np.mean(_errors(rates))),
+        response_time_error=float(np.median(_errors(times))) if times else None,
+        utilization_error=float(np.mean(_errors(at_bottleneck))) if used else None,
+        utilization_points=float(np.mean([abs(row.predicted - row.measured) for row in at_bottleneck]))
+        if used
+        else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _errors(rows: Sequence[Row]) -> Array:
+    """A prediction of no steady state, where there was one, is endlessly wrong."""
+    misses = np.array([abs(row.predicted - row.measured) for row in rows])
+    return np.where(np.isnan(misses), np.inf, ratio(misses, [row.measured for row in rows], 1.0))
+
+
+def _utilizations(seen: Observations, levels: Levels, model: Model) -> dict[str, Array]:
+    """By level, for the model's queues whose busy time was measured."""
+    found = {}
+    for place in seen.stations:
+        station = model.stations.get(place.name)
+        if station and station.kind == "queue" and place.watched:
+            busy = levels.of(place.laws, place.laws.watched).busy
+            found[place.name] = busy / ((place.servers or station.servers) * place.replicas)
+    return found
+
+
+def _rows(levels: Levels, level: int, model: Model, drawn: Sequence[Model], busy: dict[str, Array]) -> Iterator[Row]:
+    solution = solve(levels.model_at(model, level))
+    ends = intervals(solution, [levels.model_at(version, level) for version in drawn])
+    beyond = extrapolated(solution)
+    measured = [
+        ("throughput", SYSTEM, 0, levels.system.throughput[level]),
+        ("response_time", SYSTEM, 0, levels.system.response[level]),
+        *(("utilization", name, list(model.stations).index(name), values[level]) for name, values in busy.items()),
+    ]
+    for measure, station, place, value in measured:
+        if np.isfinite(value):
+            found = np.array([array[0, place] for array in (getattr(solution, measure), *ends[measure])])
+            point, low, high = found.clip(max=1) if measure == "utilization" else found
+            yield Row(level, measure, station, value, point, low, high, bool(beyond[0, 0] > 0))
+
+
+def _table(rows: Sequence[Row], levels: Levels, closed: bool) -> pa.Table:
+    columns = {name: np.array([getattr(row, name) for row in rows]) for name in Row._fields}
+    level, unknown = columns["level"], np.full(len(rows), np.nan)
+    return to_table(
+        {
+            "level": level + 1,
+            "users": levels.loads[level] if closed else unknown,
+            "rate": unknown if closed else levels.loads[level],
+            "observed_time": levels.system.counted[level],
+            **{name: labels(columns[name].tolist()) for name in ("measure", "station")},
+            **{name: columns[name] for name in ("measured", "predicted", "predicted_low", "predicted_high")},
+            "error": ratio(columns["predicted"] - columns["measured"], columns["measured"], np.nan),
+            "extrapolated": columns["extrapolated"],
+        }
+    )
