@@ -1,9 +1,9 @@
 -- One row per window, station, feed and quantity: T, the seconds of the window that any file covered.
-create or replace macro observed_times(width_us, since, until) as table
+create or replace macro observed_times(width_us, since, until, only_stations := null) as table
 with spans as (
     select distinct station, feed, quantity, start_time, end_time
     from coverage
-    where end_time > since and start_time < until
+    where end_time > since and start_time < until and coalesce(list_contains(only_stations::varchar[], station), true)
 ),
 
 unshared as (
