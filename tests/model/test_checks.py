@@ -62,7 +62,7 @@ web = { "data base" = 0.5, out = 0.5 }
         ('"data base" = { web = 1 }', "", 16, "no row for 'data base'"),
         ('"data base" = { web = 1 }', '"data base" = { "data base" = 1 }', 19, "no way out: data base."),
         ("in = { web = 1 }", 'path = ["web"]', 17, "no other rows"),
-        ("format = 1", "format = 2", 1, "Upgrade qnpipe"),
+        ("format = 1", "format = 3", 1, "Upgrade qnpipe"),
     ],
 )
 def test_a_mistake_is_named_with_its_line_and_fix(write, old, new, line, words):

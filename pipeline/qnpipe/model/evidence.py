@@ -1,8 +1,12 @@
 """What a fitted model knows of the data behind it: the `[fit]` table of a model file."""
 
 import math
+from typing import Literal
 
 import msgspec
+
+Basis = Literal["measured", "estimated", "at_most", "at_least"]
+"""What a capacity rests on: the logs reach it, they show its queue, only monitors bound it, or nothing does."""
 
 
 class _Table(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -10,11 +14,13 @@ class _Table(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forb
 
 
 class Level(_Table, frozen=True, kw_only=True):
-    """A load that was measured."""
+    """A load that was measured, and what the fitted model makes of it."""
 
     throughput: float
     users: float | None = None
     response_time: float | None = None
+    predicted_throughput: float | None = None
+    predicted_response_time: float | None = None
 
 
 class Draws(_Table, frozen=True, kw_only=True):
@@ -43,6 +49,12 @@ class Draws(_Table, frozen=True, kw_only=True):
 class Evidence(_Table, frozen=True, kw_only=True):
     """The lowest and highest load that was measured, what the fit warned of, and how sure it is."""
 
+    basis: Basis | None = None
+    measured_peak: float | None = None
+    """The highest sustained throughput."""
+    throughput_error: float | None = None
+    response_time_error: float | None = None
+    """The model against the levels that it was fitted on, as shares of what was measured."""
     measured_rate: tuple[float, float] | None = None
     measured_users: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()

@@ -11,7 +11,8 @@ from qnpipe.model.faults import Fault, located
 from qnpipe.model.network import Model
 from qnpipe.text import read_text
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. Each holds all that the one before it does."""
 
 
 def load_model(path: PathLike) -> Model:
@@ -31,10 +32,10 @@ def parse_model(text: str, origin: str) -> Model:
         raise QnpipeError(f"{origin}: this is not valid TOML. {error}. Correct it there.") from None
     with located(origin, text):
         version = tables.get("format", FORMAT)
-        if version != FORMAT:
+        if version not in range(1, FORMAT + 1):
             newer = isinstance(version, int) and version > FORMAT
             fix = "Upgrade qnpipe." if newer else f"Write format = {FORMAT}."
-            raise Fault(("format",), f"is {version!r}, and this qnpipe reads {FORMAT}. {fix}")
+            raise Fault(("format",), f"is {version!r}, and this qnpipe reads 1 to {FORMAT}. {fix}")
         return checked(tables)
 
 
@@ -42,7 +43,12 @@ def dump_model(model: Model) -> str:
     """A model as TOML. One that could not be read back is refused."""
     import tomli_w
 
-    return tomli_w.dumps({"format": FORMAT, **msgspec.to_builtins(check_model(model))})
+    return tomli_w.dumps({"format": _oldest_format(model), **msgspec.to_builtins(check_model(model))})
+
+
+def _oldest_format(model: Model) -> int:
+    """A model that needs nothing new is written so that earlier releases can read it."""
+    return 2 if model.fit and model.fit.basis else 1
 
 
 def save_model(model: Model, path: PathLike) -> None:
