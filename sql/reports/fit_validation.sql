@@ -15,7 +15,7 @@ latest as (
         )
 )
 
-select fit_id, level, users, rate, measure, station, measured, predicted, error
+select fit_id, level, users, rate, observed_time, measure, station, measured, predicted, error
 from validations
 join latest using (validation_id)
 order by level, measure desc, station;

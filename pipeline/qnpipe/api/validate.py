@@ -96,7 +96,8 @@ def validate(
             validation_id = store_validation(connection, stored.fit_id if stored else None, found.table, checked)
             if out is not None:
                 write_reports({"validation": found.table}, out)
-    errors = (found.throughput_error, found.response_time_error, found.utilization_error)
+    summary = found.summary
+    errors = (summary.throughput_error, summary.response_time_error, summary.utilization_error)
     return Validation(
         tables={"validation": found.table},
         warnings=(*warnings, *found.warnings),
@@ -104,11 +105,11 @@ def validate(
         fit_id=stored.fit_id if stored else None,
         holdout=holdout,
         model=model,
-        bottleneck=found.bottleneck,
-        throughput_error=found.throughput_error,
-        response_time_error=found.response_time_error,
-        utilization_error=found.utilization_error,
-        utilization_points=found.utilization_points,
+        bottleneck=summary.bottleneck,
+        throughput_error=summary.throughput_error,
+        response_time_error=summary.response_time_error,
+        utilization_error=summary.utilization_error,
+        utilization_points=summary.utilization_points,
         max_error=limit,
         passed=limit is None or all(100 * error <= limit for error in errors if error is not None),
         out=None if out is None else os.fspath(out),
@@ -150,4 +151,4 @@ def _newer(db: Connection, stored: StoredFit, span: Span, from_its_end: bool) ->
         )
     seen_before = since < stored.span[1] and until > stored.span[0]
     text = f"the fit was made on {fitted}, which overlaps the time checked, so the errors flatter it."
-    return [(since, until)], [text] * seen_before
+    return [(since, until)], [text] if seen_before else []

@@ -8,8 +8,9 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.errors import UsageError, suggest
+from qnpipe.fitting.checks.own_levels import check_own_levels
 from qnpipe.fitting.data.laws import mean
-from qnpipe.fitting.data.levels import Levels, find_levels
+from qnpipe.fitting.data.levels import find_levels
 from qnpipe.fitting.data.observations import observe
 from qnpipe.fitting.data.timeline import timeline
 from qnpipe.fitting.estimation import workload
@@ -22,8 +23,7 @@ from qnpipe.fitting.findings import Finding, instant, note
 from qnpipe.fitting.options import Options, Span
 from qnpipe.fitting.stations import fit_stations
 from qnpipe.fitting.stats.bootstrap import make_bootstrap
-from qnpipe.model import Evidence, Model, Workload, check_model
-from qnpipe.model.evidence import Level
+from qnpipe.model import Model, Workload, check_model
 from qnpipe.solvers.arrays import Array
 from qnpipe.warehouse.schema import Connection
 
@@ -64,8 +64,10 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     parts, findings = [*parts, *filter(None, [delay])], [*findings, *remarks]
     model = _model(work, parts, seen.classes)
     rate = mean(seen.system.throughput, seen.system.counted)
+    checked, misfit = check_own_levels(model, levels)
+    findings = [*misfit, *findings]
     evidence = replace(
-        _measured(levels, closed=work.users is not None),
+        checked,
         warnings=tuple(item.message for item in findings if item.level == "warning"),
         inseparable=tuple(part.name for part in parts if not np.all(part.estimate.separated)),
         draws=compact_draws(model, parts, rate, think_draws),
@@ -93,21 +95,3 @@ def _model(work: Workload, parts: Sequence[FittedStation], classes: tuple[str, .
         think_time=work.think_time and rounded(work.think_time),
     )
     return Model(workloads={workload.NAME: tidy}, stations={part.name: part.station(classes) for part in parts})
-
-
-def _measured(levels: Levels, closed: bool) -> Evidence:
-    system = levels.system
-    points = tuple(
-        Level(
-            throughput=rounded(throughput),
-            users=float(load) if closed else None,
-            response_time=rounded(response) if np.isfinite(response) else None,
-        )
-        for load, throughput, response in zip(levels.loads, system.throughput, system.response, strict=True)
-    )
-    rates = [point.throughput for point in points]
-    return Evidence(
-        measured_rate=(min(rates), max(rates)) if points else None,
-        measured_users=(float(levels.loads.min()), float(levels.loads.max())) if closed and points else None,
-        levels=points,
-    )

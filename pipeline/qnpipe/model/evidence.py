@@ -18,6 +18,10 @@ class Level(_Table, frozen=True, kw_only=True):
 
     throughput: float
     users: float | None = None
+    rate: float | None = None
+    """Of arrivals, where the workload is open."""
+    overloaded: bool = False
+    """Whether the system had no steady state, so that the response time does not count against the model."""
     response_time: float | None = None
     predicted_throughput: float | None = None
     predicted_response_time: float | None = None

@@ -9,7 +9,7 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.errors import QnpipeError
-from qnpipe.fitting.cleaning.screening import unbalanced
+from qnpipe.fitting.checks.agreement import solve_levels
 from qnpipe.fitting.data.coverage import SYSTEM
 from qnpipe.fitting.data.levels import Levels, find_levels
 from qnpipe.fitting.data.observations import Observations, observe
@@ -17,10 +17,11 @@ from qnpipe.fitting.estimation.workload import with_users
 from qnpipe.fitting.options import Options, Span
 from qnpipe.fitting.tables import labels
 from qnpipe.model import Model
-from qnpipe.prediction import solve
+from qnpipe.prediction import Solution
 from qnpipe.prediction.arrow import to_table
 from qnpipe.prediction.intervals import extrapolated, intervals, versions
 from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.validation.summary import Summary, summarize
 from qnpipe.warehouse.schema import Connection
 
 
@@ -38,12 +39,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Comparison:
     table: pa.Table
-    bottleneck: str | None
-    """The monitored station that was busiest at the heaviest level, or predicted to be."""
-    throughput_error: float | None
-    response_time_error: float | None
-    utilization_error: float | None
-    utilization_points: float | None
+    summary: Summary
     warnings: tuple[str, ...]
 
 
@@ -61,41 +57,20 @@ def compare(db: Connection, model: Model, spans: Sequence[Span], options: Option
         raise QnpipeError("the held-out time has no load to predict. Choose another with --since and --until.")
     if np.nansum(levels.system.class_throughput) < 0.95 * levels.system.throughput.sum():
         warnings.append("the held-out data have classes that the fit never saw. They are taken to be like the rest.")
-    if solve(levels.model_at(model, len(levels.loads) - 1)).past_curve.any():
+    solved = list(solve_levels(model, levels))
+    if any(solution.past_curve.any() for _, solution in solved):
         warnings.append(
             "the held-out load is past the most that the fit saw of a disk, where throughput is held and nothing is "
             "promised. The error there says how much more the disk can do."
         )
     busy = _utilizations(seen, levels, model)
     drawn = versions(model)
-    rows = [row for level in range(len(levels.loads)) for row in _rows(levels, level, model, drawn, busy)]
-    table = _table(rows, levels, closed)
-    used = [row for row in rows if row.measure == "utilization"]
-    bottleneck = max(used, key=lambda row: max(row.measured, row.predicted)).station if used else None
-    at_bottleneck = [row for row in used if row.station == bottleneck]
-    # Where the system itself had no steady state, its response time depends on how long that lasted.
-    settled = ~unbalanced(levels.system)
-    times = [row for row in rows if row.measure == "response_time" and settled[row.level]]
-    rates = [row for row in rows if row.measure == "throughput"]
-    if not (closed or times or used):
+    rows = [row for alike, solution in solved for row in _rows(levels, alike, solution, drawn, busy)]
+    table = _table(sorted(rows, key=lambda row: row.level), levels, closed)
+    summary = summarize(table)
+    if not closed and summary.response_time_error is None and summary.utilization_error is None:
         warnings.append("only the rate was measured, which an open model is given, so this check cannot fail.")
-    return Comparison(
-        table=table,
-        bottleneck=bottleneck,
-        throughput_error=float(np.mean(_errors(rates))),
-        response_time_error=float(np.median(_errors(times))) if times else None,
-        utilization_error=float(np.mean(_errors(at_bottleneck))) if used else None,
-        utilization_points=float(np.mean([abs(row.predicted - row.measured) for row in at_bottleneck]))
-        if used
-        else None,
-        warnings=tuple(warnings),
-    )
-
-
-def _errors(rows: Sequence[Row]) -> Array:
-    """A prediction of no steady state, where there was one, is endlessly wrong."""
-    misses = np.array([abs(row.predicted - row.measured) for row in rows])
-    return np.where(np.isnan(misses), np.inf, ratio(misses, [row.measured for row in rows], 1.0))
+    return Comparison(table, summary, tuple(warnings))
 
 
 def _utilizations(seen: Observations, levels: Levels, model: Model) -> dict[str, Array]:
@@ -109,20 +84,23 @@ def _utilizations(seen: Observations, levels: Levels, model: Model) -> dict[str,
     return found
 
 
-def _rows(levels: Levels, level: int, model: Model, drawn: Sequence[Model], busy: dict[str, Array]) -> Iterator[Row]:
-    solution = solve(levels.model_at(model, level))
-    ends = intervals(solution, [levels.model_at(version, level) for version in drawn])
+def _rows(
+    levels: Levels, alike: list[int], solution: Solution, drawn: Sequence[Model], busy: dict[str, Array]
+) -> Iterator[Row]:
+    """`solution` has a row for each of the levels in `alike`."""
+    ends = intervals(solution, [levels.model_at(version, alike[0]) for version in drawn])
     beyond = extrapolated(solution)
     measured = [
-        ("throughput", SYSTEM, 0, levels.system.throughput[level]),
-        ("response_time", SYSTEM, 0, levels.system.response[level]),
-        *(("utilization", name, list(model.stations).index(name), values[level]) for name, values in busy.items()),
+        ("throughput", SYSTEM, 0, levels.system.throughput),
+        ("response_time", SYSTEM, 0, levels.system.response),
+        *(("utilization", name, solution.network.stations.index(name), values) for name, values in busy.items()),
     ]
-    for measure, station, place, value in measured:
-        if np.isfinite(value):
-            found = np.array([array[0, place] for array in (getattr(solution, measure), *ends[measure])])
-            point, low, high = found.clip(max=1) if measure == "utilization" else found
-            yield Row(level, measure, station, value, point, low, high, bool(beyond[0, 0] > 0))
+    for row, level in enumerate(alike):
+        for measure, station, place, values in measured:
+            if np.isfinite(values[level]):
+                found = np.array([array[row, place] for array in (getattr(solution, measure), *ends[measure])])
+                point, low, high = found.clip(max=1) if measure == "utilization" else found
+                yield Row(level, measure, station, values[level], point, low, high, bool(beyond[row, 0] > 0))
 
 
 def _table(rows: Sequence[Row], levels: Levels, closed: bool) -> pa.Table:

@@ -17,8 +17,12 @@ FEWEST = 8
 
 def unbalanced(system: Laws) -> Mask:
     """The periods in which a backlog built up or drained."""
-    surplus = np.abs(system.arrivals - system.throughput) * system.counted
-    count = system.throughput * system.counted
+    return backlog(system.arrivals, system.throughput, system.counted)
+
+
+def backlog(arrivals: Array, throughput: Array, seconds: Array) -> Mask:
+    surplus = np.abs(arrivals - throughput) * seconds
+    count = throughput * seconds
     return np.asarray(surplus > np.maximum(0.05 * count, 3 * np.sqrt(count) + 3))
 
 

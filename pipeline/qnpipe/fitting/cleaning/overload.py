@@ -1,0 +1,30 @@
+"""Load levels at which an open system was given more than it could serve."""
+
+import numpy as np
+
+from qnpipe.fitting.cleaning.screening import backlog
+from qnpipe.fitting.data.levels import Levels
+from qnpipe.solvers.arrays import Array, Mask
+
+COLLAPSE = 3.0
+"""How many times slower a level must be than a busier one. Noise and a change of mix do not go so far."""
+
+
+def overloaded(levels: Levels, closed: bool) -> Mask:
+    """The levels with no steady response time: it depends on how long they lasted, or on a timeout.
+
+    Users wait for their replies, so a closed level always settles.
+    """
+    system = levels.system
+    if closed:
+        return np.zeros(len(levels.loads), dtype=bool)
+    return overloaded_at(levels.loads, system.throughput, system.response, system.counted)
+
+
+def overloaded_at(rate: Array, throughput: Array, response_time: Array, seconds: Array) -> Mask:
+    """The same for open levels in plain arrays."""
+    # Where arrivals were not logged, overload still shows: another level got more done, and far sooner.
+    busier = throughput > throughput[:, None]
+    much_quicker = COLLAPSE * response_time < response_time[:, None]
+    collapsed = (busier & much_quicker).any(axis=1)
+    return np.asarray(backlog(rate, throughput, seconds) | collapsed)
