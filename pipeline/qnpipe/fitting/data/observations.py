@@ -171,14 +171,15 @@ def _pooled(laws: Laws, membership: Array) -> Laws:
     return replace(pooled, **filled | {name: np.full_like(pooled.class_busy, np.nan) for name in unknown})
 
 
+def spans_whole_request(logged: LoggedStation, coverage: Coverage) -> bool:
+    """Whether its stays cover a whole request, or a whole backend, and no busy time makes it a resource."""
+    is_entry = logged.name in (SYSTEM, "upstream") or bool(set(logged.members) & set(coverage.counters))
+    return is_entry and not (logged.monitored or (logged.watched and logged.name != SYSTEM))
+
+
 def _in_series(places: Sequence[LoggedStation], coverage: Coverage) -> tuple[list[LoggedStation], list[Finding]]:
     """A stay that spans the whole request, or a whole backend, is a station only where nothing in it is known."""
-    whole = [
-        place
-        for place in places
-        if (place.name in (SYSTEM, "upstream") or set(place.members) & set(coverage.counters))
-        and not (place.monitored or (place.watched and place.name != SYSTEM))
-    ]
+    whole = [place for place in places if spans_whole_request(place, coverage)]
     parts = [place for place in places if all(place is not item for item in whole)]
     if not any(place.watched or np.isfinite([place.laws.response, place.laws.queue]).any() for place in parts):
         return [*whole[:1], *parts], []

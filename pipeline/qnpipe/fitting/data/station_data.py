@@ -7,7 +7,7 @@ import numpy as np
 
 from qnpipe.fitting.data.laws import Laws, mean
 from qnpipe.fitting.data.logged_stations import LoggedStation
-from qnpipe.fitting.data.observations import Observations
+from qnpipe.fitting.data.observations import Observations, spans_whole_request
 from qnpipe.fitting.data.periods import Periods
 from qnpipe.fitting.data.sample import Stays
 from qnpipe.fitting.stats.bootstrap import Bootstrap
@@ -26,6 +26,8 @@ class StationData:
     own: Laws
     system: Laws
     bootstrap: Bootstrap
+    spans_whole_request: bool = False
+    """Whether it stands for the whole system, of which nothing inside was measured."""
     holds_the_queue: bool = False
     """Whether nearly all of the requests' waiting is here."""
     clock_agrees: bool = True
@@ -88,4 +90,5 @@ class StationData:
 def station_data(seen: Observations, place: LoggedStation, bootstrap: Bootstrap) -> StationData:
     periods = seen.periods_at([place])
     rows = np.arange(len(periods.opens))
-    return StationData(seen, place, periods, rows, periods.of(place.laws), periods.of(seen.system), bootstrap)
+    own, system = periods.of(place.laws), periods.of(seen.system)
+    return StationData(seen, place, periods, rows, own, system, bootstrap, spans_whole_request(place, seen.coverage))

@@ -1,11 +1,9 @@
 """What the data of one station say of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.findings import Finding
 from qnpipe.fitting.stats.bootstrap import DRAWS
 from qnpipe.model import Station
@@ -29,11 +27,3 @@ class Estimate:
     separated: Mask | bool = True
     upper_bound: bool = False
     findings: tuple[Finding, ...] = ()
-
-
-@dataclass(frozen=True)
-class Estimator:
-    needs: str
-    """What must have been measured, to follow the words `it needs`."""
-    estimate: Callable[[StationData, bool], Estimate | None]
-    """None where the data do not suit it. The flag says that the user asked for it by name."""

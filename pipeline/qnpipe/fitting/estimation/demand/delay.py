@@ -10,7 +10,7 @@ from qnpipe.model import Station
 from qnpipe.solvers.arrays import Array
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
+def estimate(data: StationData) -> Estimate | None:
     name = data.name
     total, by_class = present(data.own, data.system)
     if data.logged.traced and (found := traced(data, "critical_time")):
@@ -18,8 +18,9 @@ def estimate(data: StationData, asked: bool) -> Estimate | None:
     if not np.nansum(total) > 0:
         return None
     demand, draws, separated = data.per_request(total, by_class)
+    no_queue = "" if data.spans_whole_request else ", and it shows no queue"
     text = (
-        f"{name}: only the time spent there is known, and it shows no queue, so it is a delay of unknown capacity. "
+        f"{name}: only the time spent there is known{no_queue}, so it is a delay of unknown capacity. "
         "Ingest its utilization, or measure at loads where its response time rises."
     )
     return Estimate(

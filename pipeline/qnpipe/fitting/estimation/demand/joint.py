@@ -19,15 +19,13 @@ from qnpipe.fitting.findings import note
 from qnpipe.fitting.stats.least_squares import Line
 from qnpipe.solvers.arrays import ratio
 
-GOOD_ENOUGH = 0.04
-"""A regression with margins within this share needs no further assumption."""
+
+def estimate(data: StationData) -> Estimate | None:
+    return separate_classes(data, regress(data)) if data.logged.monitored else None
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
-    if not (data.logged.monitored and len(data.mix) > 1 and data.clock_agrees):
-        return None
-    base = regress(data)
-    if not asked and _is_precise(data, base):
+def separate_classes(data: StationData, base: Regression) -> Estimate | None:
+    if len(data.mix) == 1 or not data.clock_agrees:
         return None
     for reading in read_proportions(data, base):
         found = (_shifted if reading.shifted else _scaled)(data, reading)
@@ -35,12 +33,6 @@ def estimate(data: StationData, asked: bool) -> Estimate | None:
             text = f"{data.name}: classes are told apart by {reading.basis}."
             return replace(found[1], findings=(note("joint", text, data.name), *found[1].findings))
     return None
-
-
-def _is_precise(data: StationData, base: Regression) -> bool:
-    count = len(data.mix)
-    apart = base.members.shape[1] == count and (base.free_background or data.logged.background is not None)
-    return apart and bool((margins(data, base.line)[:count] <= GOOD_ENOUGH * base.demand).all())
 
 
 def _explains_utilization(data: StationData, line: Line, base: Regression) -> bool:

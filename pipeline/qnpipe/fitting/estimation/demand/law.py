@@ -13,12 +13,25 @@ from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.model import Station
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
+def knows_busy_time_by_class(data: StationData) -> bool:
+    """Whether busy time is the requests' own: logged with their stays, or counted for each class."""
+    logged = data.logged
+    if logged.monitored:
+        return len(data.mix) > 1 and bool(np.isfinite(data.own.class_busy).any())
+    if not logged.watched:
+        return False
+    if data.stays is None or not np.isfinite(data.stays.start).all():
+        return True
+    # Where requests share the servers, each starts as it arrives, and the time from then on is not all work.
+    return read_starts(Queue(data.stays), logged.servers) is not None
+
+
+def estimate(data: StationData) -> Estimate | None:
     place, own = data.logged, data.own
     if not place.watched:
         return None
-    if place.monitored and not (len(data.mix) > 1 and np.isfinite(own.class_busy).any()):
-        return overall(data) if asked else None
+    if place.monitored and not knows_busy_time_by_class(data):
+        return overall(data)
     demand, draws, separated = data.per_request(own.busy, own.class_busy)
     station = Station(servers=data.servers)
     found = Estimate(method="law", station=station, demand=demand, demand_draws=draws, separated=separated)
@@ -32,7 +45,7 @@ def estimate(data: StationData, asked: bool) -> Estimate | None:
     queue = Queue(data.stays)
     service = read_starts(queue, place.servers)
     if service is None:
-        return found if asked else None
+        return found
     return replace(found, station=service.station, findings=doubts(data, queue, service))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand import regression
+from qnpipe.fitting.estimation.demand import law, regression
 from qnpipe.fitting.estimation.demand.disks import METHOD, Disk
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import Finding, note, warning
@@ -22,9 +22,11 @@ _ROUNDING = 1 + 1e-5
 """Keeps the heaviest measured load on the curve once the model's numbers are rounded."""
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
-    if not isinstance(data, Disk) or not (found := regression.estimate(data, False)):
+def estimate(data: StationData) -> Estimate | None:
+    if not isinstance(data, Disk):
         return None
+    fitted = regression.regress(data)
+    found = law.overall(data) if regression.is_one_ratio(data, fitted) else regression.as_estimate(data, fitted)
     measured, bend = data.measured, data.bend
     doubt = np.exp(spare_normals(2)[:, 1] / np.sqrt((measured.errors**-2).sum()))
     if bend:

@@ -12,7 +12,7 @@ from qnpipe.model import Station
 from qnpipe.units import show_count
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
+def estimate(data: StationData) -> Estimate | None:
     if data.stays is None:
         return None
     queue = Queue(data.stays)
@@ -24,9 +24,9 @@ def estimate(data: StationData, asked: bool) -> Estimate | None:
     return _estimate(data, queue, service)
 
 
-def estimate_speeds(data: StationData, asked: bool) -> Estimate | None:
+def estimate_speeds(data: StationData) -> Estimate | None:
     """`estimate` turns to speeds by itself where no number of servers fits."""
-    if data.stays is None or not asked:
+    if data.stays is None:
         return None
     queue = Queue(data.stays)
     service = measure_speeds(queue)

@@ -10,13 +10,14 @@ import numpy as np
 
 from qnpipe.fitting.data.busy import busy_line, load_varies, margins, mix_varies, noise_floor
 from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand import law
 from qnpipe.fitting.estimation.demand.utilization import coefficient_draws, shows_background, with_background
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.stats.least_squares import Line
 from qnpipe.model import Station
 from qnpipe.solvers.arrays import Array
 
+GOOD_ENOUGH = 0.04
+"""A regression with margins within this share needs no further assumption."""
 PRECISE = 0.12
 """Where the mix varies only by chance, each class's margin must be within this share of its demand."""
 INFORMATIVE = 0.6
@@ -35,14 +36,24 @@ class Regression:
         return self.members @ self.line.coefficients[: self.members.shape[1]]
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
-    if not data.logged.monitored:
-        return None
-    found = regress(data)
-    members, line = found.members, found.line
+def estimate(data: StationData) -> Estimate | None:
+    return as_estimate(data, regress(data)) if data.logged.monitored else None
+
+
+def is_precise(data: StationData, base: Regression) -> bool:
+    count = len(data.mix)
+    apart = base.members.shape[1] == count and (base.free_background or data.logged.background is not None)
+    return apart and bool((margins(data, base.line)[:count] <= GOOD_ENOUGH * base.demand).all())
+
+
+def is_one_ratio(data: StationData, found: Regression) -> bool:
+    """Whether the line has one coefficient and no range of load to set it, so that it says no more than U/X."""
     anchored = data.logged.background is not None and load_varies(data)
-    if line.design.shape[1] == 1 and not (asked or anchored):
-        return law.overall(data)
+    return found.line.design.shape[1] == 1 and not anchored
+
+
+def as_estimate(data: StationData, found: Regression) -> Estimate:
+    members, line = found.members, found.line
     groups = members.shape[1]
     focus = np.append(data.mix @ members, [0] * found.free_background)
     draws = coefficient_draws(data, line, focus)

@@ -23,14 +23,19 @@ _SERVERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 2
 _UTILIZATIONS = 1 / (1 + np.exp(-np.linspace(-16, 13, 2000)))
 
 
-def estimate(data: StationData, asked: bool) -> Estimate | None:
+def estimate(data: StationData) -> Estimate | None:
+    return invert_queue(data, data.logged.servers or likeliest_servers(data) or 1.0)
+
+
+def _steady(data: StationData) -> tuple[StationData, Array]:
     queue = present(data.own, data.system)[0] / data.logged.replicas
     usable = (queue > 0) & (data.system.throughput > 0) & ~unbalanced(data.system)
-    if not usable.any() or (data.logged.traced and not (asked or data.logged.servers)):
-        return None
-    data, queue = data.keeping(usable), queue[usable]
-    servers = data.logged.servers or _best_servers(data, queue) or float(asked)
-    if not servers:
+    return data.keeping(usable), queue[usable]
+
+
+def invert_queue(data: StationData, servers: float) -> Estimate | None:
+    data, queue = _steady(data)
+    if not len(queue):
         return None
     busy = _busy(queue, servers) * data.logged.replicas
     demand, draws, separated = data.per_request(busy, np.full(1, np.nan))
@@ -48,8 +53,9 @@ def _busy(queue: Array, servers: float) -> Array:
     return np.asarray(np.exp(np.interp(np.log(queue), np.log(loads * stretch(loads, servers)), np.log(loads))))
 
 
-def _best_servers(data: StationData, queue: Array) -> float | None:
+def likeliest_servers(data: StationData) -> float | None:
     """None unless response time clearly grows with load, and a queue explains most of that."""
+    data, queue = _steady(data)
     rate, weights = data.system.throughput, data.requests.sum(axis=1)
     if len(rate) < 3 or not load_varies(data):
         return None
