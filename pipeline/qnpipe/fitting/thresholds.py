@@ -1,0 +1,40 @@
+"""Every number by which the fit decides something, with its reason, in the order of the fit's steps.
+
+A difference counts when it is both significant and large enough to matter. Use the shared meanings below before
+adding a number. Grids, seeds and the constants of a formula stay beside the code that uses them.
+"""
+
+# Shared by every step
+
+SIGNIFICANT = 3.0
+"""Standard errors. Chance goes this far once in 700 tests, and a fit makes dozens. See `stats/significance.py`."""
+
+NEGLIGIBLE = 0.02
+"""A share that no answer would show: of the requests, of the work, or of a time."""
+
+SLIGHT = 0.05
+"""The share by which two sound measurements of one quantity may differ, through rounding and the edges of intervals."""
+
+MATERIAL = 0.15
+"""A share that measurement does not explain, and that would change a plan."""
+
+ROUGH = 0.25
+"""A quantity that is known no better than this share is only roughly known, and two within it are roughly alike."""
+
+
+# Reading the data
+
+
+# Cleaning
+
+
+# A station's demand
+
+
+# The workload
+
+
+# The whole model
+
+
+# Checks and findings
