@@ -45,7 +45,7 @@ ordered as (
 select record, text, rows, station, class, start_time, end_time, arrivals, completions, failures,
     coalesce(busy_time, utilization * coalesce(servers, 1) * seconds) as busy_time,
     case when busy_time is null then utilization end as utilization,
-    response_time, queue_length, servers, users,
+    response_time, queue_length, servers, users, resource,
     skip or (problem is null and repeats) as skip,
     coalesce(problem, case when overlaps_earlier and not skip and not repeats then
         'another row reports the same station, class and time. If a column tells them apart, pass --map station=COLUMN'

@@ -17,9 +17,16 @@ breaks as (
 numbered as (
     select *, count(case when after_gap then 1 end) over (partition by station, class, quantity order by start_time) as span
     from breaks
+),
+
+kinds as (
+    select station, max(resource) as resource
+    from checked_counters
+    group by station
 )
 
 select $source_id as source_id, feed, station, class, quantity,
-    min(start_time) as start_time, max(end_time) as end_time
+    min(start_time) as start_time, max(end_time) as end_time, max(resource) as resource
 from numbered
+join kinds using (station)
 group by feed, station, class, quantity, span;

@@ -46,6 +46,7 @@ counted as (
 )
 
 select * exclude (rows, utilization),
+    utilization as core_utilization,
     problem is null and (blank or (is_cpu and not is_chosen and not carries_rest)) as skip,
     case when is_chosen then 'cpu' || name when kind = 'cpu' then 'cpu' else name end as resource,
     case

@@ -15,6 +15,6 @@ numbered as (
 )
 
 select feed, station, class, quantity, min(start_time) as start_time, max(end_time) as end_time,
-    coalesce(bool_or(start_time < reached), false) as shared
+    max(resource) as resource, coalesce(bool_or(start_time < reached), false) as shared
 from numbered
 group by feed, station, class, quantity, span;

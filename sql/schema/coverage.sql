@@ -6,5 +6,6 @@ create table coverage (
     class varchar not null, -- The class reported on.
     quantity varchar not null, -- The column of counters that is known, such as completions or busy_time.
     start_time timestamp not null, -- Start of the span, UTC.
-    end_time timestamp not null -- End of the span, UTC.
+    end_time timestamp not null, -- End of the span, UTC.
+    resource varchar -- What the station is: cpu or disk. NULL where the file's format does not say.
 );

@@ -31,6 +31,9 @@ station = "cpu"
 servers = 2
 tz = "Europe/Berlin"
 
+[[sources]]
+path = "logs/spare.sadf"
+
 [fit]
 name = "kept"
 last = "8m"
@@ -67,6 +70,8 @@ def write_logs(folder):
         cpu += f"{start + 60 * minute},{start + 60 * minute + 60},{12 + 0.1 * count}\n"
     (folder / "requests.csv").write_text(requests)
     (folder / "cpu.csv").write_text(cpu)
+    idle_cores = (f"spare;60;{start + 60 * minute};{core};0;100\n" for minute in range(1, 11) for core in (0, 1))
+    (folder / "spare.sadf").write_text("# hostname;interval;timestamp;CPU;%user;%idle\n" + "".join(idle_cores))
 
 
 def keep(target):

@@ -15,7 +15,7 @@ from qnpipe.warehouse.schema import SCHEMA_VERSION
 from tests.releases.keep import write_logs
 
 HERE = Path(__file__).parent
-COLUMNS = "select table_name, column_name, data_type from duckdb_columns() where not internal order by all"
+COLUMNS = "select table_name, column_name, data_type, comment from duckdb_columns() where not internal order by all"
 
 
 @pytest.fixture(params=sorted(HERE.glob("*/qnpipe.toml")), ids=lambda path: path.parent.name)

@@ -41,6 +41,7 @@ COUNTER_COLUMNS = ROW_COLUMNS | {
     "queue_length": "double",
     "servers": "double",
     "users": "double",
+    "resource": "varchar",  # `cpu` or `disk`, where the format says what the station is.
 }
 SPAN_COLUMNS = ROW_COLUMNS | {  # See sql/schema/spans.sql.
     "trace_id": "varchar",
@@ -69,6 +70,8 @@ class NotALog(QnpipeError):
 class Reading:
     stays: str | None = None
     counters: str | None = None
+    cores: str | None = None
+    """The cores of the counters' CPU stations, as in sql/schema/core_readings.sql."""
     spans: str | None = None
     vantage: Literal["server", "proxy", "client", "trace"] = "server"
     """Who wrote the file. Files of one vantage add up; of several that saw the same work, the laws take one."""

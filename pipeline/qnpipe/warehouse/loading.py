@@ -22,6 +22,7 @@ SOURCE_TABLES = (
     "events",
     "spans",
     "readings",
+    "core_readings",
     "coverage",
     "superseded",
     "reductions",
@@ -56,8 +57,10 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     if reading.counters:
         _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS)
         db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
-        checked = f"select *, '{reading.vantage} counters' as feed from checked_counters"
+        checked = f"select * exclude (resource), '{reading.vantage} counters' as feed from checked_counters"
         stored += _insert(db, source_id, "readings", checked, None)
+    if reading.cores:
+        _insert_cores(db, source_id, reading.cores)
     if reading.spans:
         _define_found(log, "found_spans", reading.spans, SPAN_COLUMNS)
         stored += _insert(db, source_id, "spans", "select * from found_spans", None)
@@ -121,6 +124,17 @@ def _insert(db: Connection, source_id: int, table: str, checked: str, expected: 
     return int(stored)
 
 
+def _insert_cores(db: Connection, source_id: int, cores: str) -> None:
+    """They are a detail of the source's counters, so they are kept only beside one, and count as no rows."""
+    db.execute(
+        f"""insert into core_readings by name
+        select distinct on (station, start_time) $1 as source_id, * from ({cores})
+        semi join (from readings where source_id = $1) using (station, start_time, end_time)
+        order by station, start_time""",
+        [source_id],
+    )
+
+
 def _count(db: Connection, stored: int, skipped_by_reader: int) -> Counts:
     [(extra, skipped, rejected)] = db.execute("""
         select coalesce(sum(rows - results) filter (where problem is null and not skip), 0),
@@ -168,9 +182,9 @@ def _cover(log: Log, source_id: int, reading: Reading) -> None:
     if reading.stays:
         log.db.execute(f"create or replace temp view covered_events as {events_of([source_id])}")
         known = {"vantage": reading.vantage, "has_servers": log.options.servers is not None}
-        log.db.execute(f"insert into coverage {sql('loading/event_coverage')}", source | known)
+        log.db.execute(f"insert into coverage by name {sql('loading/event_coverage')}", source | known)
     if reading.counters:
-        log.db.execute(f"insert into coverage {sql('loading/counter_coverage')}", source)
+        log.db.execute(f"insert into coverage by name {sql('loading/counter_coverage')}", source)
         log.notes += supersede(log.db, source_id)
 
 

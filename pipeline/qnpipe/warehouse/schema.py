@@ -12,7 +12,7 @@ from qnpipe.sql_files import sql, sql_names
 
 Connection = duckdb.DuckDBPyConnection
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 """Raising this needs `sql/migrations/N.sql`, which takes version N − 1 to N."""
 
 ANALYSTS_COPY = "analysts' copy"
@@ -56,6 +56,9 @@ def upgrade(db: Connection) -> None:
     [(version,)] = db.execute("select schema_version from schema_info").fetchall()
     for step in range(version + 1, SCHEMA_VERSION + 1):
         db.execute(sql(f"migrations/{step}"))
+    if version < SCHEMA_VERSION:
+        for name in sql_names("schema"):
+            _describe(db, "schema", name)
     db.execute("update schema_info set schema_version = ?", [SCHEMA_VERSION])
     _define_laws(db)
 
@@ -76,12 +79,15 @@ def _define_laws(db: Connection) -> None:
 
 
 def _define(db: Connection, folder: str, name: str) -> None:
-    """Run a relation's file, and store the comments beside its columns as their descriptions."""
-    statement = sql(f"{folder}/{name}")
-    db.execute(statement)
+    db.execute(sql(f"{folder}/{name}"))
+    _describe(db, folder, name)
+
+
+def _describe(db: Connection, folder: str, name: str) -> None:
+    """Store the comments beside the columns in a relation's file as their descriptions."""
     comments = [
         f"comment on column {name}.{column} is {duckdb.ConstantExpression(comment)}"
-        for column, comment in _COMMENTED_COLUMN.findall(statement)
+        for column, comment in _COMMENTED_COLUMN.findall(sql(f"{folder}/{name}"))
     ]
     db.execute(";".join(comments))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qnpipe.errors import QnpipeError, listing
 from qnpipe.fitting.findings import epoch, show_span
@@ -26,6 +26,7 @@ class LoggedClass(NamedTuple):
     may_count_requests: bool
     servers_given: bool
     sampling_unknown: bool
+    resource: Literal["cpu", "disk"] | None
 
 
 class Covered(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class LoggedStation:
     """Whether the user named it, so that it is never left out."""
     sized: bool = False
     """Whether the user gave its servers."""
+    resource: Literal["cpu", "disk"] | None = None
+    """What its reader knew it to be. A plain table does not say."""
 
     @property
     def watched(self) -> bool:
@@ -84,7 +87,8 @@ def _logged(name: str, coverage: Coverage, windows: Windows) -> LoggedStation:
     for item in coverage.covered:
         if item.station == name and item.feed in (feed, "server events") and item.feed.endswith("events"):
             monitors.pop(item.quantity, None)
-    return LoggedStation(name, (name,), laws, feed, monitors, round(latest, 9) if latest else None)
+    resource = next((item.resource for item in coverage.logged if item.station == name and item.resource), None)
+    return LoggedStation(name, (name,), laws, feed, monitors, round(latest, 9) if latest else None, resource=resource)
 
 
 def _check_names(options: Options, stations: list[str]) -> None:

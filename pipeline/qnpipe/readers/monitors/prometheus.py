@@ -7,7 +7,7 @@ from qnpipe.readers.intervals import increments
 from qnpipe.readers.json_stream import json_events
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors.series import Labels, Role, roles
-from qnpipe.readers.monitors.stations import UNKNOWN_CPUS, station_counters
+from qnpipe.readers.monitors.stations import UNKNOWN_CPUS, station_reading
 from qnpipe.readers.reading import Format, NotALog, Reading
 from qnpipe.readers.table import stage
 from qnpipe.sql_files import sql
@@ -80,15 +80,16 @@ def _read(log: Log) -> Reading:
     db.execute("create or replace temp view monitored as from series_intervals where kind <> 'station'")
     # --station goes to the host, where the file has one besides its requests.
     unnamed = "case when exists (from monitored) then 'system' end"
+    monitored = station_reading(log)
     query = f"""
-        {station_counters(log)}
+        {monitored.counters}
         union all by name
         select *, coalesce(name, {unnamed}) as station, cpus as servers from series_intervals where kind = 'station'
         union all by name
         select concat_ws(', ', stamp, figure) as text, 'a point is not a time and a number' as problem, 1 as rows
         from points semi join roles using (position) where end_time is null or amount is null"""
     [(used,)] = db.execute(f"select coalesce(sum(rows), 0) from ({query})").fetchall()
-    return Reading(counters=query, skipped=points - used)
+    return Reading(counters=query, cores=monitored.cores, skipped=points - used)
 
 
 def _check(log: Log) -> None:

@@ -12,7 +12,7 @@ from typing import Literal
 from qnpipe.readers.log import Log
 from qnpipe.readers.monitors.clocks import instants
 from qnpipe.readers.monitors.figures import Figures, Measures, Unreadable, cpu_measures, disk_measures
-from qnpipe.readers.monitors.stations import station_counters
+from qnpipe.readers.monitors.stations import station_reading
 from qnpipe.readers.reading import NotALog, Reading
 from qnpipe.readers.table import stage
 from qnpipe.sql_files import sql
@@ -95,10 +95,10 @@ def read_samples(log: Log, samples: Iterable[Sample], advice: str, month_first: 
         log.note("Each run's first report is left out, as it averages the time since boot. --keep-first keeps it.")
     _time_reports(log, month_first)
     log.db.execute(f"create or replace temp view monitored as {sql('loading/monitor_samples')}")
-    counters = station_counters(log)
+    reading = station_reading(log)
     if log.db.execute("from resources where filled limit 1").fetchall():
         log.note("The file lists no idle disk, so a disk that is missing from a report is taken as idle.")
-    return Reading(counters=counters, skipped=tally["skipped"])
+    return replace(reading, skipped=tally["skipped"])
 
 
 def _rows(samples: Iterable[Sample], tally: Counter[str]) -> Iterator[tuple[object, ...]]:

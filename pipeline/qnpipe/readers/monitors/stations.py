@@ -2,13 +2,14 @@
 
 from qnpipe.errors import listing
 from qnpipe.readers.log import Log
+from qnpipe.readers.reading import Reading
 from qnpipe.sql_files import sql
 
 UNKNOWN_CPUS = "The file does not give the number of CPUs, so one server is assumed. --servers N sets it."
 
 
-def station_counters(log: Log) -> str:
-    """SQL for the counters of the view `monitored`, which has a row for each CPU or disk and interval."""
+def station_reading(log: Log) -> Reading:
+    """The counters and cores of the view `monitored`, which has a row for each CPU or disk and interval."""
     options = log.options
     log.db.execute(
         f"create or replace temp table resources as {sql('loading/monitor_stations')}",
@@ -21,7 +22,11 @@ def station_counters(log: Log) -> str:
     ).fetchall()
     if counted and not timed:
         log.note("The file gives no busy time for disks: that takes iostat -x, % Idle Time or an io_time series.")
-    return f"select *, {station_name(log, 'resources')} as station from resources"
+    log.db.execute(f"""
+        create or replace temp view monitor_counters as
+        select * replace (case kind when 'process' then 'cpu' else kind end as resource)
+        from (select *, {station_name(log, "resources")} as station from resources)""")
+    return Reading(counters="select * from monitor_counters", cores=sql("loading/monitor_cores"))
 
 
 def station_name(log: Log, table: str) -> str:

@@ -54,7 +54,7 @@ class Report:
     stays: int = 0
     linked: bool = False
     tables: dict[str, pa.Table] = field(default_factory=dict)
-    """Its rows of `sources`, `coverage`, `rejects` and `readings`."""
+    """Its rows of `sources`, `coverage`, `rejects`, `readings` and `core_readings`."""
 
 
 @contextmanager
@@ -106,7 +106,9 @@ def _report(log: Log, task: Task) -> Report:
         "readings": (sql("reducing/merged_counters"), own | {"width_us": task.options.reduce_us}),
     }
     tables = {name: db.sql(query, params=values).to_arrow_table() for name, (query, values) in queries.items()}
-    db.execute("delete from rejects; delete from readings; delete from coverage")
+    db.register("merged_readings", tables["readings"])
+    tables["core_readings"] = db.sql(sql("reducing/merged_cores"), params=own).to_arrow_table()
+    db.execute("delete from rejects; delete from readings; delete from core_readings; delete from coverage")
     # The same bytes under `station=web` and `station=db` are different content.
     mark = "".join(f"#{key}={value}" for key, value in log.labels.items())
     prefixes = {size: digest + mark for size, digest in log.scan.prefixes.items()}

@@ -93,9 +93,7 @@ def as_disk(data: StationData, method: str | None) -> StationData:
 
 
 def _is_monitored_disk(data: StationData) -> bool:
-    """Of a system monitor's stations, only disks report both completions and times."""
-    logged = [item for item in data.seen.coverage.logged if item.station in data.logged.members]
-    return not any(item.may_count_requests for item in logged)
+    return data.logged.resource == "disk"
 
 
 def _periods(data: StationData) -> _Periods | None:
@@ -147,9 +145,8 @@ def _grows(periods: _Periods) -> str | None:
 def _left_open(data: StationData, periods: _Periods) -> str | None:
     """Never idle, at one load only: a full disk and a parallel one with room to spare look the same."""
     place, queues = data.logged, periods.rates * periods.times
-    may_be_disk = _is_monitored_disk(data) or not (
-        (place.servers and not place.sized) or data.name == SYSTEM or "cpu" in data.name.lower()
-    )
+    servers_logged = place.servers is not None and not place.sized
+    may_be_disk = _is_monitored_disk(data) or (place.resource is None and not servers_logged and data.name != SYSTEM)
     low, high = np.quantile(queues, [0.1, 0.9])
     too_few_for_servers = not place.sized or high < 0.9 * (place.servers or 0)
     if not (may_be_disk and too_few_for_servers and np.quantile(periods.busy, 0.1) >= 0.99 and 2 <= low > high / 1.4):
