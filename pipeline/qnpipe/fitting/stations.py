@@ -11,9 +11,10 @@ from qnpipe.fitting.checks.suggestions import suggestions
 from qnpipe.fitting.cleaning import clocks
 from qnpipe.fitting.cleaning.relevance import relevant
 from qnpipe.fitting.cleaning.screening import screen
+from qnpipe.fitting.data.by_station import split_by_station
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.observations import Observations
-from qnpipe.fitting.data.station_data import StationData, station_data
+from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand import ESTIMATORS, estimate_station
 from qnpipe.fitting.estimation.demand.background import measure_background
 from qnpipe.fitting.estimation.demand.disks import Disk, as_disk
@@ -37,7 +38,7 @@ class Stations:
 
 def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, method: str | None) -> Stations:
     stations, findings = _overlapping(seen, bootstrap)
-    stations = _with_clocks(db, [as_disk(data, method) for data in stations], findings)
+    stations = _with_clocks(db, seen, [as_disk(data, method) for data in stations], findings)
     whole = {data.name: data for data in stations}
     screened = {data.name: screen(data) for data in stations}
     stations, left_out = relevant([data for data, _ in screened.values()])
@@ -51,7 +52,7 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
             continue
         estimates[data.name] = estimate = _widened(data, with_sums(data, estimate))
         findings += [*screened[data.name][1], *estimate.findings]
-        findings += diagnostics.of_station(data, whole[data.name], estimate)
+        findings += diagnostics.of_station(seen, data, whole[data.name], estimate)
     stations = [data for data in stations if data.name in estimates]
     if not stations:
         raise QnpipeError(
@@ -64,7 +65,7 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
 
 
 def _overlapping(seen: Observations, bootstrap: Bootstrap) -> tuple[list[StationData], list[Finding]]:
-    stations = [station_data(seen, place, bootstrap) for place in seen.stations]
+    stations = split_by_station(seen, bootstrap)
     kept = [item for item in stations if item.requests.any()]
     covered = {item.station for item in seen.coverage.covered}
     apart = [item.logged for item in stations if not item.requests.any() and covered & set(item.logged.members)]
@@ -74,15 +75,17 @@ def _overlapping(seen: Observations, bootstrap: Bootstrap) -> tuple[list[Station
     return kept, [warning("clocks", f"{clocks.no_overlap(seen, apart)} Until then it is left out.")] if apart else []
 
 
-def _with_clocks(db: Connection, stations: Sequence[StationData], findings: list[Finding]) -> list[StationData]:
+def _with_clocks(
+    db: Connection, seen: Observations, stations: Sequence[StationData], findings: list[Finding]
+) -> list[StationData]:
     """The stations of one host share a clock. One that counts the requests itself cannot disagree with them."""
     hosts: dict[str, list[StationData]] = {}
     for item in stations:
-        if item.logged.monitored and item.name not in item.seen.coverage.counters and item.own.busy.any():
+        if item.logged.monitored and not item.counts_requests and item.own.busy.any():
             hosts.setdefault(item.name.rpartition("/")[0] or item.name, []).append(item)
     wrong = set()
     for members in hosts.values():
-        if text := clocks.disagreement(db, members):
+        if text := clocks.disagreement(db, seen, members):
             findings.append(warning("clocks", text))
             wrong |= {item.name for item in members}
     return [replace(item, clock_agrees=item.name not in wrong) for item in stations]

@@ -70,9 +70,9 @@ def of_requests(seen: Observations, stations: Sequence[StationData]) -> Iterator
         yield note("coverage", f"Left out {gaps} in the log of requests, {show_duration(silent)} in all.")
 
 
-def of_station(data: StationData, whole: StationData, estimate: Estimate) -> Iterator[Finding]:
+def of_station(seen: Observations, data: StationData, whole: StationData, estimate: Estimate) -> Iterator[Finding]:
     """`whole` is the data before any period was left out."""
-    if not set(data.logged.members) & set(data.seen.coverage.counters):
+    if not set(data.logged.members) & set(seen.coverage.counters):
         yield from _flow(data.name, data.name, whole.own)
     yield from _separation(data, estimate)
     place = data.logged
@@ -86,7 +86,7 @@ def of_station(data: StationData, whole: StationData, estimate: Estimate) -> Ite
     if data.logged.watched and estimate.station.kind == "queue":
         yield from _drift(data, estimate) or _early_saturation(whole, estimate)
     if data.logged.replicas > 1 and data.logged.monitored:
-        laws = data.seen.windows.laws
+        laws = seen.windows.laws
         loads = [mean(laws[name].busy, data.periods.weights) for name in data.logged.members]
         if np.nanmax(loads) > 1.25 * np.nanmean(loads):
             text = f"{data.name}: its replicas are not equally loaded, so the busiest fills sooner than predicted."
@@ -136,7 +136,7 @@ def _flow(where: str, station: str | None, laws: Laws) -> Iterator[Finding]:
 
 
 def _separation(data: StationData, estimate: Estimate) -> Iterator[Finding]:
-    classes = np.array(data.seen.classes)
+    classes = np.array(data.classes)
     together = ~np.broadcast_to(estimate.separated, classes.shape)
     if together.any() and len(classes) > 1:
         which = "the classes" if together.all() and not np.ptp(estimate.demand) else listing(classes[together])

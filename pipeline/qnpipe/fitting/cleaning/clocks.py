@@ -37,11 +37,11 @@ def no_overlap(seen: Observations, places: Sequence[LoggedStation]) -> str:
     )
 
 
-def disagreement(db: Connection, stations: Sequence[StationData]) -> str | None:
+def disagreement(db: Connection, seen: Observations, stations: Sequence[StationData]) -> str | None:
     """For stations that share a monitor: whether another offset in time explains them far better than none."""
     if any(_correlation(item, changes=True) > 0.8 for item in stations):
         return None
-    offset = _best_offset(db, stations) or _offset_of_spans(stations)
+    offset = _best_offset(db, seen, stations) or _offset_of_spans(seen, stations)
     if not offset:
         return None
     names = listing(item.name for item in stations)
@@ -76,9 +76,8 @@ def _correlation(data: StationData, changes: bool = False) -> float:
     return float(ratio(rate @ busy, np.sqrt((rate @ rate) * (busy @ busy))))
 
 
-def _offset_of_spans(stations: Sequence[StationData]) -> float:
+def _offset_of_spans(seen: Observations, stations: Sequence[StationData]) -> float:
     """Two logs of one length, whose starts and ends are both the same whole number of half hours apart."""
-    seen = stations[0].seen
     requests, theirs = seen.coverage.requests, _stretches(seen, [item.logged for item in stations])
     early, late = theirs[0][0] - requests[0][0], theirs[-1][1] - requests[-1][1]
     offset = round((early + late) / 2 / _HALF_HOUR) * _HALF_HOUR
@@ -87,9 +86,8 @@ def _offset_of_spans(stations: Sequence[StationData]) -> float:
     return offset if matching and max(map(_correlation, stations)) < 0.5 else 0
 
 
-def _best_offset(db: Connection, stations: Sequence[StationData]) -> float:
+def _best_offset(db: Connection, seen: Observations, stations: Sequence[StationData]) -> float:
     """By the correlation at every offset, of the levels and of their changes from step to step."""
-    seen = stations[0].seen
     windows, interval = seen.windows, stations[0].logged.monitors["busy_time"].interval
     per_step = max(round(max(interval, seen.width / 5) / windows.width), 1)
     step = per_step * windows.width

@@ -34,8 +34,7 @@ def relevant(stations: Sequence[StationData]) -> tuple[list[StationData], list[F
     optional = [
         item
         for item in stations
-        if item.logged.monitored
-        and not (item.logged.wanted or item.logged.has_stays or item.name in item.seen.coverage.counters)
+        if item.logged.monitored and not (item.logged.wanted or item.logged.has_stays or item.counts_requests)
     ]
     idle = [item.name for item in optional if peaks[item.name] <= min(IDLE, 0.1 * max(peaks.values()))]
     follows = {item.name: _following(item) for item in optional if item.name not in idle and item.clock_agrees}

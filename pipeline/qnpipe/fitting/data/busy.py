@@ -29,7 +29,7 @@ def given_background(data: StationData) -> float:
 
 def _chance(data: StationData) -> float:
     """1 where counts vary by chance. A few rows of counters are levels that somebody set."""
-    return float(data.seen.feed.endswith("events") or len(data.seconds) > _FEW_ROWS)
+    return float(data.requests_are_events or len(data.seconds) > _FEW_ROWS)
 
 
 def load_varies(data: StationData, weights: Array | None = None) -> bool:

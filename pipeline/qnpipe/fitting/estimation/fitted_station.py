@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from qnpipe.fitting.data.observations import discounted
 from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand.delay import traced
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.model import Station
 from qnpipe.model.devices import sustained_work
@@ -45,9 +44,11 @@ class FittedStation:
 
 
 def fitted_station(data: StationData, estimate: Estimate) -> FittedStation:
-    visits = traced(data, "stays") if data.logged.traced else estimate.visits
+    visits = estimate.visits
+    if traces := data.traces:
+        visits = data.class_means(traces.visits[data.rows], traces.requests[data.rows])
     if visits is None and np.nansum(data.own.throughput) > 0:
-        own = discounted(data.own, data.seen.failure_cost)
+        own = discounted(data.own, data.failure_cost)
         visits = data.per_request(own.throughput, own.class_throughput)[:2]
     return FittedStation(data.name, estimate, data.logged.replicas, visits)
 

@@ -37,11 +37,11 @@ class Background:
 
 def measure_background(data: StationData) -> Background | None:
     """None unless the requests' presence explains the busy time better than their number, and says more of it."""
-    place, seen = data.logged, data.seen
+    place = data.logged
     suits = place.monitored and place.background is None and place.replicas == 1 and data.holds_the_queue
-    if not (suits and seen.sample.whole and len(data.seconds) >= _FEWEST_PERIODS and load_varies(data)):
+    if not (suits and data.every_stay_read and len(data.seconds) >= _FEWEST_PERIODS and load_varies(data)):
         return None
-    stays = seen.stays(seen.coverage.counters) if seen.feed.endswith("events") else None
+    stays = data.request_stays if data.requests_are_events else None
     if stays is None:
         return None
     queue = Queue(stays)

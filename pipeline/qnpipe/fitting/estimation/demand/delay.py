@@ -13,7 +13,8 @@ from qnpipe.solvers.arrays import Array
 def estimate(data: StationData) -> Estimate | None:
     name = data.name
     total, by_class = present(data.own, data.system)
-    if data.logged.traced and (found := traced(data, "critical_time")):
+    if traces := data.traces:
+        found = data.class_means(traces.critical_time[data.rows], traces.requests[data.rows])
         return Estimate(method="delay", station=Station(kind="delay"), demand=found[0], demand_draws=found[1])
     if not np.nansum(total) > 0:
         return None
@@ -40,21 +41,3 @@ def present(own: Laws, system: Laws) -> tuple[Array, Array]:
     by_class = np.where(visits.class_throughput == 0, 0, visits.class_throughput * own.class_response)
     known = np.nansum(by_class) > 0
     return np.where(np.isfinite(total), total, own.queue), by_class if known else np.full_like(by_class, np.nan)
-
-
-def traced(data: StationData, amount: str) -> tuple[Array, Array] | None:
-    """A column of stay_moments for each traced request, which holds whatever the rate of sampling."""
-    seen, rows = data.seen, data.seen.sample.moments
-    stations, classes = np.array(seen.coverage.stations)[rows["station"]], seen.class_map[rows["class"]]
-    here, roots = rows["traced"] & np.isin(stations, data.logged.members), rows["traced"] & (stations == "system")
-    if not (here.any() and roots.any()):
-        return None
-    if (classes[here | roots] < 0).any():
-        classes = np.zeros_like(classes)
-    amounts, requests = (
-        data.by_class(rows["slot"][chosen], classes[chosen], rows[column][chosen])
-        for chosen, column in ((here, amount), (roots, "stays"))
-    )
-    unseen = ~requests.any(axis=0)
-    amounts[:, unseen], requests[:, unseen] = amounts.sum(axis=1, keepdims=True), requests.sum(axis=1, keepdims=True)
-    return data.bootstrap.ratios(data.times, amounts, requests)

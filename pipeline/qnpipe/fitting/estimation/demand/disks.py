@@ -80,13 +80,12 @@ def as_disk(data: StationData, method: str | None) -> StationData:
             laws, busy=busy, class_busy=unknown, watched=laws.counted, servers=0 * busy + servers * place.replicas
         )
 
-    counts_requests = set(place.members) == set(data.seen.coverage.counters)
     place = replace(
         place,
         laws=in_service(place.laws),
         servers=servers,
         monitors={"busy_time": place.monitors["completions"], **place.monitors},
-        background=0.0 if counts_requests and place.background is None else place.background,
+        background=0.0 if data.counts_requests and place.background is None else place.background,
     )
     parts = vars(replace(data, logged=place, own=in_service(data.own)))
     return Disk(**parts, reason=reason, shown=shown, measured=measured, bend=bend, least_time=least)

@@ -64,7 +64,7 @@ def read_proportions(data: StationData, base: Regression) -> Iterator[Proportion
     if not weights.any(axis=0).all():
         return
     responses = _Responses(data, np.nan_to_num(times), weights, expected, stretch(work, data.servers))
-    stays = data.stays if local else data.seen.stays(data.seen.coverage.counters)
+    stays = data.stays if local else data.request_stays
     if stays and len(stays.arrival) >= _FEWEST_STAYS and (local or data.logged.replicas == 1):
         yield from _from_stays(data, stays, local)
     if load_varies(data, base.demand):

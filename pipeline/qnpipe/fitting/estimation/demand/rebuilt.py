@@ -18,7 +18,7 @@ def estimate(data: StationData) -> Estimate | None:
     queue = Queue(data.stays)
     service = rebuild(queue, data.logged.servers)
     # A table of stays was made to describe a queue. A few lines of a request log are no reason to assume one.
-    prepared = any(item.plain for item in data.seen.coverage.logged if item.station in data.logged.members)
+    prepared = data.from_plain_table
     if not (service.shown or service.station.speeds or prepared or data.logged.servers):
         service = Service(Station(kind="delay"), queue.lasts)
     return _estimate(data, queue, service)

@@ -12,27 +12,22 @@ from qnpipe.fitting.findings import warning
 from qnpipe.solvers.arrays import Array
 from qnpipe.units import show_count
 
-_POWERS = ("services", "service_time", "service_squares", "service_cubes", "service_fourths")
-
 
 def with_sums(data: StationData, estimate: Estimate) -> Estimate:
     """Add the discipline and variability that the sums show, and warn of what only raw rows would."""
-    seen, name = data.seen, data.name
-    rows = seen.sample.services
-    here = np.isin(rows.get("station", []), [seen.coverage.stations.index(each) for each in data.logged.members])
-    if not here.any() or data.stays is not None or data.logged.monitored:
+    name, reduced = data.name, data.reduced
+    if reduced is None or data.stays is not None or data.logged.monitored:
         return estimate
     station, fix = estimate.station, "Ingest some of the log without --reduce"
     if estimate.method != "law":
         text = f"rebuilding its service times needs raw rows, so its demand is from mean response times alone. {fix}"
-    elif not rows["waited"][here].any():
+    elif not reduced.anyone_waited:
         text = (
             "nobody waited before service, and only raw rows can tell idle servers from shared ones, so its demand "
             f"may be too high and its capacity too low. {fix}"
         )
     else:
-        classes = seen.class_map[rows["class"][here]] + 1
-        powers = np.array([np.bincount(classes, rows[power][here]) for power in _POWERS], dtype=float)
+        powers = reduced.powers
         station = with_fields(station, discipline="fcfs", service_scv=_variability(powers[:, powers[1] > 0]))
         if data.logged.servers:
             return replace(estimate, station=station)
