@@ -10,6 +10,9 @@ from qnpipe.errors import UsageError
 SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _TYPED_SECONDS = SECONDS | {"": 1.0, "m": 60.0, "d": 86400.0}
 
+# 20260102, perhaps with minutes or seconds. Ten digits are an epoch. A job file's number arrives with `.0`.
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?(?:\.0)?")
+
 Duration = str | float | timedelta
 Instant = str | float | datetime
 
@@ -40,13 +43,16 @@ def parse_zone(name: str | None) -> tzinfo:
 
 def parse_instant(value: Instant, flag: str, zone: tzinfo = UTC) -> datetime:
     """ISO 8601 or epoch seconds as a naive UTC time, which is how the warehouse keeps instants."""
+    text = str(value).strip()
     try:
         if isinstance(value, datetime):
             moment = value
-        elif re.fullmatch(r"\d+(\.\d*)?", str(value)):
-            moment = datetime.fromtimestamp(float(value), UTC)
+        elif compact := _COMPACT_TIME.fullmatch(text):
+            moment = datetime.fromisoformat(f"{compact[1]}T{compact[2] or '0000'}")
+        elif re.fullmatch(r"\d+(\.\d*)?", text):
+            moment = datetime.fromtimestamp(float(text), UTC)
         else:
-            moment = datetime.fromisoformat(str(value).strip())
+            moment = datetime.fromisoformat(text)
         return moment.replace(tzinfo=moment.tzinfo or zone).astimezone(UTC).replace(tzinfo=None)
     except (ValueError, OverflowError, OSError):
         raise UsageError(f"{flag}: '{value}' is not a time. Write it like 2026-03-01T09:30:00.") from None
@@ -83,6 +89,7 @@ def show_percent(fraction: float | None) -> str:
 
 
 def show_count(count: float, noun: str) -> str:
-    """`1 row`, `2,000 rows`."""
+    """`1 row`, `2,000 rows`, `0.5 servers`. Only servers come in parts, as under a CPU quota."""
     plural = "es" if noun.endswith("s") else "s"
-    return f"{count:,.0f} {noun}{'' if count == 1 else plural}"
+    number = show_number(count) if noun == "server" else f"{count:,.0f}"
+    return f"{number} {noun}{'' if number == '1' else plural}"
