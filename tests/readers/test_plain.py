@@ -140,3 +140,23 @@ def test_counter_rows_for_the_same_time_are_not_added(write):
     qnpipe.ingest(write("log.csv", "start,end,completions\n0,60,5\n0,60,5\n0,60,7\n60,120,1\n"))
     assert rows("select rows_kept, rows_skipped, rows_rejected from sources") == [(2, 1, 1)]
     assert rows("select sum(completions) from laws") == [(6,)]
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "options"),
+    [
+        ("value", "1.5", {"map": {"busy_servers": "value"}}),
+        ("value", "1500", {"map": {"busy_servers": "value"}, "unit": {"busy_servers": "millicores"}}),
+        ("CPU %", "150", {"map": {"busy_servers": "CPU %"}, "servers": 4}),
+        ("cpu_millicores", "1500", {}),
+        ("CPU(cores)", "1500m", {}),
+    ],
+)
+def test_busy_servers_are_cores_millicores_or_percent_of_one_core(write, header, value, options):
+    qnpipe.ingest(write("pods.csv", f"timestamp,{header}\n1773482400,{value}\n1773482410,{value}\n"), **options)
+    assert rows("select busy_time from counters") == [(approx(15),), (approx(15),)]
+
+
+def test_a_count_of_cores_is_not_taken_as_busy(write):
+    qnpipe.ingest(write("host.csv", "timestamp,requests,cpu_cores\n1773482400,7,4\n1773482410,9,4\n"))
+    assert rows("select count(busy_time) from counters") == [(0,)]

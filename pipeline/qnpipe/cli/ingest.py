@@ -30,7 +30,8 @@ def ingest(
     servers: Annotated[float | None, Option(metavar="N", help="Servers or CPUs, where the file gives none.")] = None,
     map: Annotated[Texts, Option(metavar="FIELD=COLUMN", help="A field's header, or its position from 1.")] = None,
     unit: Annotated[
-        Texts, Option(metavar="FIELD=UNIT", help="ns, us, ms, s, min, h, d, excel, percent, fraction.")
+        Texts,
+        Option(metavar="FIELD=UNIT", help="ns, us, ms, s, min, h, d, excel, percent, fraction, cores, millicores."),
     ] = None,
     tz: Annotated[Text, Option(metavar="ZONE", help="The zone of times that name none. Default: UTC.")] = None,
     start: Annotated[Text, Option(metavar="TIME", help="When a file without dates begins.")] = None,

@@ -71,6 +71,8 @@ def _suits(field: str, column: Column) -> bool:
         return False
     if field == "utilization":
         return unit in _SHARES or (unit is None and not (name == "cpu" and _holds_cores(column)))
+    if field == "busy_servers":
+        return name != "cpu_cores" or not is_core_count(column)
     if field == "busy_time":
         return unit not in _SHARES and not _mostly(column, lambda value: value.endswith("%"))
     if field == "event":
@@ -93,6 +95,12 @@ def _mostly(column: Column, holds: Callable[[str], object]) -> bool:
 
 def is_named(column: Column | None, headers: str) -> bool:
     return column is not None and split_header(column.name)[0] in headers.split()
+
+
+def is_core_count(column: Column) -> bool:
+    """Whether a column like `cpu_cores` tells how many there are, and not how many were busy."""
+    are_whole = all(re.fullmatch(r"\d+(\.0+)?", value) for value in column.sample)
+    return are_whole or (len(set(column.sample)) == 1 and not column.sample[0].endswith("m"))
 
 
 def _holds_cores(column: Column) -> bool:

@@ -17,7 +17,7 @@ from qnpipe.readers.table import SAMPLE_ROWS, Column, Table
 
 INSTANTS = ("arrival", "start", "completion", "end", "timestamp")
 _COUNTS = {"arrivals", "completions", "throughput", "busy_time", "utilization"}
-_AMOUNTS = _COUNTS | {"queue_length", "users", "response_time"}
+_AMOUNTS = _COUNTS | {"busy_servers", "queue_length", "users", "response_time"}
 _EDGES = {"arrival", "completion", "duration"}
 _AS_STAYS = {"end": "completion", "response_time": "duration"}
 _RIVALS = (("busy_time", "utilization"), ("completions", "throughput"), ("start", "service_time"))
@@ -100,6 +100,10 @@ def _without_rivals(fields: Fields, named: set[str]) -> Fields:
     unused = {usual for usual, other in _RIVALS if other in named & fields.keys() and usual not in named}
     if "utilization" in fields and "busy_time" not in named and is_named(fields.get("busy_time"), "cpu_time"):
         unused.add("busy_time")
+    if "busy_servers" in named & fields.keys():
+        unused |= {"busy_time", "utilization"}
+    elif fields.keys() & {"busy_time", "utilization"}:
+        unused.add("busy_servers")
     if fields.keys() >= _EDGES:
         unused.add(next((edge for edge in ("duration", "completion", "arrival") if edge not in named), "duration"))
     return {field: column for field, column in fields.items() if field not in unused}
@@ -130,9 +134,9 @@ def _are_intervals(log: Log, table: Table, counters: Fields, stays: Fields) -> b
         return False
     if is_named(stays.get("arrival"), "arrival arrival_time"):
         return False
-    if log.options.interval or any(
-        field in counters and not is_named(counters[field], "count cpu_time cpu") for field in _COUNTS
-    ):
+    if log.options.interval or "busy_servers" in log.options.map:
+        return True
+    if any(field in counters and not is_named(counters[field], "count cpu_time cpu") for field in _COUNTS):
         return True
     if {"start", "end"} <= counters.keys():
         start, end = (instant(log, dated(table, counters[name]), name).sql for name in ("start", "end"))

@@ -65,6 +65,8 @@ SHAPES: dict[str, dict[str, str]] = {
         "completions": "completions departures completed requests request_count transactions count",
         "throughput": "throughput tps rps qps requests_per req_per transactions_per completions_per",
         "busy_time": "busy_time busy cpu_time",
+        "busy_servers": "busy_servers busy_cores cores_busy cores_used used_cores cpu_cores_used cpu_usage_cores "
+        "millicores cpu_millicores cpu_usage_millicores cpu_m cpu_cores",
         "utilization": "utilization utilisation util cpu_utilization cpu_utilisation cpu_util cpu_usage "
         "cpu_busy cpu busy",
         "response_time": "response_time mean_response_time avg_response_time average_response_time response_time_mean "

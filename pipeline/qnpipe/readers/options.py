@@ -13,7 +13,7 @@ from qnpipe.errors import UsageError, suggest
 from qnpipe.text import is_encoding
 from qnpipe.units import SECONDS, parse_duration, parse_instant, parse_zone
 
-UNITS = (*SECONDS, "d", "excel", "percent", "fraction")
+UNITS = (*SECONDS, "d", "excel", "percent", "fraction", "cores", "millicores")
 
 
 class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):

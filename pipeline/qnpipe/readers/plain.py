@@ -77,6 +77,7 @@ _CONVERTERS: dict[str, Callable[[Log, Column, str], Value]] = {
     "station": _station,
     "throughput": _rate,
     "utilization": values.fraction,
+    "busy_servers": values.busy_servers,
     "ok": _success,
     "event": step,
 }
@@ -194,6 +195,8 @@ def _counters(log: Log, table: Table, fields: Values) -> Reading:
             query = f"select * replace ({name} * epoch(end_time - start_time) as {name}) from ({query})"
     if "throughput" in fields and "completions" not in fields:
         query = f"select *, throughput * epoch(end_time - start_time) as completions from ({query})"
+    if "busy_servers" in fields:
+        query = f"select *, busy_servers * epoch(end_time - start_time) as busy_time from ({query})"
     if "utilization" in fields:
         _check_is_fraction(log, table, query)
     return Reading(counters=query)
@@ -216,7 +219,8 @@ def _check_is_fraction(log: Log, table: Table, query: str) -> None:
         line, _ = next(islice((table.records or log.lines)(), record - 1, None), (None, ""))
         raise log.error(
             f"utilization is {value:g}, above 1. If the column is in percent, pass --unit utilization=percent. "
-            "It must be a share of all the station's servers.",
+            "It must be a share of all the station's servers. For cores, or percent of one core, "
+            "pass --map busy_servers=COLUMN.",
             line,
         )
 

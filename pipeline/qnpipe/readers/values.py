@@ -18,6 +18,7 @@ TIME_UNITS = SECONDS | {"d": 86400.0}
 SUCCESS = ("true", "t", "yes", "y", "wahr", "vrai", "ok", "success", "succeeded", "pass", "passed", "completed", "done")
 FAILURE = ("false", "f", "no", "n", "falsch", "faux", "ko", "error", "fail", "failed", "failure", "timeout", "aborted")
 
+_PER_CORE = {"cores": 1, "fraction": 1, "percent": 100, "millicores": 1000}
 _PADDING = r"^[\s\pZ]+|[\s\pZ\x00]+$"
 _SUFFIX = r"^(.*\d)\s*([a-zA-Zµμ]+)\s*$"
 
@@ -128,6 +129,23 @@ def fraction(log: Log, column: Column, field: str) -> Value:
     bare = number_sql(log, column, field, f"replace(replace({column.sql}, '%', ''), '％', '')")
     scale = "100" if unit == "percent" else f"if(regexp_matches({column.sql}::varchar, '[%％]'), 100, 1)"
     return Value(_finite(f"{bare} / {scale}"), column, "a number")
+
+
+def busy_servers(log: Log, column: Column, field: str) -> Value:
+    """Cores in use, from cores, millicores or percent of one core. A value may name its unit: `250m`, `150%`."""
+    unit = log.options.unit.get(field) or split_header(column.name)[1]
+    if unit is None:
+        unit = "millicores" if re.search(r"milli_?cores?|mcores?|mcpu|[_ (]m\)?$", column.name, re.I) else "cores"
+    if unit not in _PER_CORE:
+        raise UsageError(
+            f"{log.path}: {field} is a number of cores, not a time. Pass --unit {field}=cores, =millicores or =percent."
+        )
+    raw = f"trim({column.sql}::varchar)"
+    bare = number_sql(log, column, field, f"rtrim({raw}, ' %mun')")
+    # Kubernetes writes thousandths, millionths and billionths of a core as m, u and n.
+    per_core = f"""case right({raw}, 1)
+        when '%' then 100 when 'm' then 1e3 when 'u' then 1e6 when 'n' then 1e9 else {_PER_CORE[unit]} end"""
+    return Value(_finite(f"{bare} / {per_core}"), column, "a number")
 
 
 def flag(log: Log, column: Column, field: str) -> Value:
