@@ -13,6 +13,10 @@ from qnpipe.units import show_count, show_duration
 SATURATED = 0.97
 FEWEST = 8
 """With fewer periods than this, none can be called unusual."""
+WARM_UP_COST = 0.1
+"""The share by which opening requests must cost more. Less hardly moves the demand."""
+WARM_UP_SCORE = 5
+"""In standard errors. It is high because the best of many possible ends is taken."""
 
 
 def unbalanced(system: Laws) -> Mask:
@@ -67,7 +71,8 @@ def _outliers(data: StationData, usable: Mask, saturated: Mask) -> Mask:
     scale = np.sqrt((line.fitted + mean(busy, data.seconds) + floor) / data.seconds)
     scaled = np.abs(residuals) / scale
     free = np.sort(scaled[trusted])[min(design.shape[1], trusted.sum() - 1) :]
-    leverage = ((design @ np.linalg.pinv(design[trusted])) ** 2).sum(axis=1)
+    inverse = np.linalg.pinv(design[trusted])
+    leverage = (design @ (inverse @ inverse.T) * design).sum(axis=1).clip(0)
     limit = 1.48 * np.median(free) * (4 + 12 / len(free)) * np.sqrt(1 + leverage)
     return np.asarray(usable & (scaled > limit) & (np.abs(residuals) > 7 * floor))
 
@@ -84,13 +89,14 @@ def _warm_up(data: StationData, odd: Mask) -> Mask:
     covariance = np.linalg.inv(line.gram)
     spread = np.sqrt(line.variance(noise_floor(data)) * line.persistence)
     weights = data.seconds / data.seconds[later].mean()
-    scores = np.zeros(count // 3 + 1)
-    for end in range(1, len(scores)):
-        total, row = weights[:end].sum(), weights[:end] @ design[:end]
-        excess = weights[:end] @ (busy - expected)[:end]
-        if excess > 0.1 * (weights[:end] @ expected[:end]):
-            scores[end] = excess / spread / np.sqrt(total + row @ covariance @ row)
-    end = int(scores.argmax()) if scores.max() > 5 else 0
+    # Each row of these sums is one choice of where the warm-up ends.
+    opening = order < count // 3
+    excess = np.cumsum((weights * (busy - expected))[opening])
+    work = np.cumsum((weights * expected)[opening])
+    loads = np.cumsum((weights[:, None] * design)[opening], axis=0)
+    variance = np.cumsum(weights[opening]) + (loads @ covariance * loads).sum(axis=1)
+    scores = np.where(excess > WARM_UP_COST * work, excess / spread / np.sqrt(variance), 0)
+    end = int(scores.argmax()) + 1 if scores.max() > WARM_UP_SCORE else 0
     while 0 < end < count // 3 and busy[end] > expected[end] + spread:
         end += 1
     return np.asarray(order < end)

@@ -3,6 +3,7 @@
 Residuals are whitened as an AR(1) series, each block of time is multiplied by a normal draw, and the series is
 coloured again. Every station meets the same draw in the same block, which keeps the correlation between them.
 Each replicate is scaled by its own standard error, since plain percentiles cover too little on short series.
+Time and memory are linear in the observations: no matrix has a row and a column for each.
 """
 
 from dataclasses import dataclass
@@ -15,8 +16,11 @@ DRAWS = 600
 BLOCKS = 60
 SEED = 1978
 LAGS = 3
-_FEWEST_FOR_MEMORY = 10
-_MEMORIES = np.linspace(0, 0.92, 24)
+LONG_SERIES = 500
+"""Observations beyond which a standard error is so well known that studentising changes nothing but the cost."""
+_FEWEST_FOR_AUTOCORRELATION = 10
+"""Degrees of freedom. Fewer residuals cannot tell autocorrelation from chance."""
+_AUTOCORRELATIONS = np.linspace(0, 0.92, 24)
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,24 @@ class Bootstrap:
 
         `influence` maps observations to coefficients, and `focus` weighs these into the sum to studentise by.
         """
-        count = len(residuals)
-        maker = np.eye(count) - design @ influence
-        if np.trace(maker) < 0.5:
+        leverage = np.einsum("tc,ct->t", design, influence)
+        freedom = len(residuals) - leverage.sum()
+        if freedom < 0.5:
             return np.zeros((DRAWS, len(influence)))
-        lever = np.sqrt(np.diag(maker).clip(1e-3, 1))
-        memory = _Memory.of(maker)
-        rho = float(memory.estimate(residuals[None])[0])
+        # A fit is drawn towards points of high leverage, so their residuals are smaller than their noise.
+        shrinkage = np.sqrt((1 - leverage).clip(1e-3, 1))
+        autocorrelation = _Autocorrelation.of(design, influence, freedom)
+        rho = autocorrelation.estimate(residuals[None])
+        innovations = _whitened(residuals[None] / shrinkage, rho)
         block = (np.searchsorted(self.starts, times, side="right") - 1).clip(0)
-        innovations = _whitened(residuals[None] / lever, np.array([rho])) * self.normals[:, block]
-        noise = innovations @ _colouring(count, rho).T
-        row = focus @ influence
-        errors = _standard_errors(np.vstack([residuals, noise @ maker.T]), lever, row, memory)
-        return np.asarray(-(noise @ influence.T) * ratio(errors[:1], errors[1:])[:, None])
+        effects = _effects(influence, rho) * innovations
+        by_block = np.array([np.bincount(block, effect, len(self.starts)) for effect in effects])
+        shifts = self.normals @ by_block.T
+        if len(residuals) > LONG_SERIES:
+            return np.asarray(-shifts)
+        replicates = _coloured(innovations * self.normals[:, block], rho) - shifts @ design.T
+        errors = _standard_errors(np.vstack([residuals, replicates]), shrinkage, focus @ influence, autocorrelation)
+        return np.asarray(-shifts * ratio(errors[:1], errors[1:])[:, None])
 
     def ratio(self, times: Array, amounts: Array, bases: Array) -> tuple[float, Array]:
         """Σ amounts / Σ bases, and its draws."""
@@ -82,26 +91,43 @@ def interval(value: Array | float, draws: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class _Memory:
+class _Autocorrelation:
     """Fitting hides some of the noise's autocorrelation. `seen` is what residuals show of each true value."""
 
     seen: Array | None
 
     @staticmethod
-    def of(maker: Array) -> "_Memory":
-        count = len(maker)
-        if np.trace(maker) < _FEWEST_FOR_MEMORY:
-            return _Memory(None)
-        lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count))).ravel()
-        powers = _MEMORIES[:, None] ** np.arange(count)
-        lagged, plain = (np.bincount(lags, (other @ maker).ravel()) for other in (_lagged(maker.T), maker.T))
-        return _Memory(np.maximum.accumulate(powers @ lagged / (powers @ plain) * (1 - 2 / count)))
+    def of(design: Array, influence: Array, freedom: float) -> "_Autocorrelation":
+        if freedom < _FEWEST_FOR_AUTOCORRELATION:
+            return _Autocorrelation(None)
+        variance, *covariances = _residual_covariances(design, influence)
+        return _Autocorrelation(np.maximum.accumulate(sum(covariances) / variance * (1 - 2 / len(design))))
 
     def estimate(self, residuals: Array) -> Array:
         if self.seen is None:
             return np.zeros(len(residuals))
         found = ratio((residuals * _lagged(residuals)).sum(axis=1), (residuals**2).sum(axis=1))
-        return np.asarray(np.interp(found, self.seen, _MEMORIES))
+        return np.asarray(np.interp(found, self.seen, _AUTOCORRELATIONS))
+
+
+def _residual_covariances(design: Array, influence: Array) -> list[Array]:
+    """By lag from 0 and by true autocorrelation: the expected sum of each residual times the one that far back.
+
+    With noise of covariance Σ, design X and influence H, residuals have Σ − XHΣ − (XHΣ)ᵀ + XHΣHᵀXᵀ.
+    """
+    count, rho = len(design), _AUTOCORRELATIONS[:, None]
+    rows = np.broadcast_to(influence, (len(rho), *influence.shape))
+    with_noise = _decayed(rows, rho) + _decayed(rows[..., ::-1], rho)[..., ::-1] - rows
+    of_coefficients = with_noise @ influence.T
+    sums = []
+    for lag in range(LAGS + 1):
+        later, earlier = slice(lag, count), slice(0, count - lag)
+        noise = (count - lag) * _AUTOCORRELATIONS**lag
+        cross = np.einsum("tc,rct->r", design[later], with_noise[..., earlier])
+        cross += np.einsum("tc,rct->r", design[earlier], with_noise[..., later])
+        fitted = np.einsum("rcd,cd->r", of_coefficients, design[later].T @ design[earlier])
+        sums.append(noise - cross + fitted)
+    return sums
 
 
 def _lagged(series: Array) -> Array:
@@ -117,18 +143,33 @@ def _whitened(series: Array, rho: Array) -> Array:
     return np.hstack([first, series[:, 1:] - rho[:, None] * series[:, :-1]])
 
 
-def _colouring(count: int, rho: float) -> Array:
-    """The matrix that undoes whitening."""
-    matrix = np.tril(rho ** np.abs(np.subtract.outer(np.arange(count), np.arange(count))))
-    matrix[:, 0] /= np.sqrt(1 - rho**2)
-    return matrix
+def _coloured(innovations: Array, rho: Array) -> Array:
+    """Undoes whitening."""
+    first = innovations[:, :1] / np.sqrt(1 - rho[:, None] ** 2)
+    return _decayed(np.hstack([first, innovations[:, 1:]]), rho)
 
 
-def _standard_errors(residuals: Array, lever: Array, row: Array, memory: _Memory) -> Array:
+def _effects(rows: Array, rho: Array) -> Array:
+    """What each innovation adds to row · noise, through its own observation and all later ones."""
+    effects = _decayed(rows[:, ::-1], rho)[:, ::-1]
+    effects[:, 0] /= np.sqrt(1 - rho**2)
+    return effects
+
+
+def _decayed(series: Array, rho: Array) -> Array:
+    """y[t] = series[t] + ρ·y[t − 1] along the last axis. Each pass doubles the number of terms summed.
+
+    scipy.signal.lfilter takes only one ρ for all rows, and importing it takes longer than most fits.
+    """
+    sums, factor, lag = np.array(series, order="C"), rho[..., None], 1
+    while lag < sums.shape[-1] and factor.max() > 1e-12:
+        sums[..., lag:] += factor * sums[..., :-lag]
+        factor, lag = factor**2, 2 * lag
+    return sums
+
+
+def _standard_errors(residuals: Array, shrinkage: Array, row: Array, autocorrelation: _Autocorrelation) -> Array:
     """Of row · noise, as each series of residuals would estimate it."""
-    rho = memory.estimate(residuals)
-    reach = np.tile(row, (len(rho), 1))
-    for t in range(len(row) - 2, -1, -1):
-        reach[:, t] += rho * reach[:, t + 1]
-    reach[:, 0] /= np.sqrt(1 - rho**2)
-    return np.asarray(np.sqrt(((reach * _whitened(residuals / lever, rho)) ** 2).sum(axis=1)))
+    rho = autocorrelation.estimate(residuals)
+    effects = _effects(np.broadcast_to(row, residuals.shape), rho)
+    return np.asarray(np.sqrt(((effects * _whitened(residuals / shrinkage, rho)) ** 2).sum(axis=1)))
