@@ -1,3 +1,6 @@
+import heapq
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -67,3 +70,62 @@ def test_rare_classes_are_pooled(counters, said):
     fit = qnpipe.fit()
     assert fit.model.mix("requests") == approx({"api": 50 / 150.6, "other": 0.6 / 150.6, "page": 100 / 150.6})
     assert "3 rare classes" in said(fit, "pooled")
+
+
+def test_one_level_whose_cycle_is_under_its_response_time_is_named(counters, said):
+    counters(users=[10, 20, 40], throughput=[100, 190, 380], response_time=[0.1, 20 / 190, 0.125])
+    fit = qnpipe.fit()
+    assert fit.think_time == 0
+    assert "at 40 users (125 ms against 105 ms)" in said(fit, "think_time")
+
+
+@pytest.mark.parametrize("milliseconds", [[20, 30, 80], [1, 2, 90]])
+def test_response_times_in_the_wrong_unit_are_refused(counters, milliseconds):
+    counters(users=[10, 20, 40], throughput=[2, 4, 7.8], response_time=milliseconds)
+    with pytest.raises(qnpipe.QnpipeError, match="think time would be negative"):
+        qnpipe.fit()
+
+
+def test_levels_that_lose_requests_do_not_move_the_think_time(counters, said):
+    counters(users=[10, 40, 80, 100, 120], throughput=[8, 25, 10, 2, 2], response_time=[0.25, 0.6, 2, 2, 2])
+    fit = qnpipe.fit()
+    assert fit.think_time == approx(1)
+    assert "48 s with 100 users" in said(fit, "think_time")
+
+
+def test_a_load_generators_overhead_is_no_think_time(counters):
+    counters(users=[1, 4, 64], throughput=[99, 300, 400], response_time=[0.01, 0.0132, 0.158])
+    assert qnpipe.fit().think_time == 0
+
+
+def ingest_jmeter(cycles, *, paced, ramp_up=True, threads=50, seconds=300):
+    """Threads at one server of 100 ms, for `seconds` at each cycle. Unless paced, the cycle is a constant pause."""
+    rng = np.random.default_rng(3)
+    lines, free = ["timeStamp,elapsed,label,responseCode,threadName,success,grpThreads,allThreads"], 0.0
+    for run, cycle in enumerate(cycles):
+        due = [(run * (seconds + 20) + (cycle if ramp_up else 1) * n / threads, n) for n in range(threads)]
+        while due[0][0] < run * (seconds + 20) + seconds:
+            sent, thread = due[0]
+            free = max(free, sent) + rng.exponential(0.1)
+            stamp, elapsed = round((START + sent) * 1000), round((free - sent) * 1000)
+            lines.append(f"{stamp},{elapsed},home,200,Group 1-{thread},true,{threads},{threads}")
+            heapq.heapreplace(due, (max(sent + cycle, free) if paced else free + cycle, thread))
+    Path("results.jtl").write_text("\n".join(lines) + "\n")
+    qnpipe.ingest("results.jtl")
+
+
+@pytest.mark.parametrize(
+    ("rates", "ramp_up"), [([2], True), ([2, 4, 5, 6, 8], True), ([2, 4, 6], False), ([3, 6, 12, 20], True)]
+)
+def test_jmeter_threads_paced_by_a_timer_are_open_with_their_levels_apart(said, rates, ramp_up):
+    ingest_jmeter([50 / rate for rate in rates], paced=True, ramp_up=ramp_up)
+    fit = qnpipe.fit()
+    assert "paced" in said(fit, "workload")
+    levels = [level.throughput for level in fit.model.fit.levels if level.throughput < 8.5]
+    assert levels == approx([rate for rate in rates if rate < 10], rel=0.08)
+
+
+@pytest.mark.parametrize("pause", [0.001, 10])
+def test_jmeter_threads_with_a_constant_pause_are_closed(pause):
+    ingest_jmeter([pause], paced=False)
+    assert qnpipe.fit().think_time == approx(round(pause), rel=0.05)

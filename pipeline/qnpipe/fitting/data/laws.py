@@ -94,6 +94,13 @@ def mean(values: Array, weights: Array) -> float:
     return float(values[known] @ weights[known] / weights[known].sum()) if known.any() else np.nan
 
 
+def weighted_median(values: Array, weights: Array) -> float:
+    """The lowest value that has half of the weight at or below it."""
+    order = np.argsort(values)
+    passed = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(passed, passed[-1] / 2)])
+
+
 def column_means(values: Array, weights: Array) -> Array:
     """The same for each column. Weights are by row, or by row and column."""
     spread = np.broadcast_to(weights.reshape(len(values), -1), values.shape)

@@ -7,13 +7,17 @@ from msgspec.structs import replace
 
 from qnpipe.fitting.data.laws import Laws, totals
 from qnpipe.fitting.data.observations import Observations
-from qnpipe.fitting.data.periods import Periods
+from qnpipe.fitting.data.periods import FEWEST_PERIODS, Periods
 from qnpipe.model import Model
-from qnpipe.solvers.arrays import Array, Counts
+from qnpipe.solvers.arrays import Array, Counts, ratio
 
 MOST_LEVELS = 16
 _FEW_ROWS = 24
 """Up to this many rows of counters are each a level that somebody set."""
+_REACH = 5
+"""The width of a level, in standard deviations of the chance in its periods' counts."""
+_REGULAR = 0.5
+"""Arrivals whose counts have under this share of a Poisson stream's variance are paced, and not so by chance."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,12 @@ def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
     active = np.where((loads > 0) & (system.throughput > 0), loads, np.nan)
     if len(loads) <= _FEW_ROWS and not seen.feed.endswith("events"):
         groups = _clusters(active, 0.001 * active)
+    elif closed:
+        groups = _gathered(active, np.zeros(len(loads)), 0.05, system, dispersion=1.0)
     else:
-        chance = 0 if closed else 5 * np.sqrt(active / np.median(seconds))
-        groups = _gathered(active, chance, 0.05 if closed else 0.1, system)
+        rates, dispersion = _steadiest_rates(seen, periods, active)
+        chance = _REACH * np.sqrt(dispersion * rates / np.median(seconds))
+        groups = _gathered(rates, chance, 0.1, system, dispersion)
     gathered = system.gathered(groups, seconds)
     typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
     level_loads = np.round(typical).clip(1) if closed else _offered(gathered)
@@ -63,29 +70,64 @@ def _offered(system: Laws) -> Array:
     return np.where(np.isfinite(system.arrivals), system.arrivals, system.throughput)
 
 
-def _gathered(loads: Array, chance: Array | float, tolerance: float, system: Laws) -> Counts:
+def _steadiest_rates(seen: Observations, periods: Periods, counted: Array) -> tuple[Array, float]:
+    """Each period's rate, and its variance as a share of what Poisson arrivals would give.
+
+    Paced users who start together send in bursts, so counts jump between periods while their cycle does not.
+    """
+    for rates in (_rates_of_cycles(seen, periods), counted):
+        dispersion = _dispersion(rates, periods.seconds)
+        if dispersion < _REGULAR:
+            return rates, dispersion
+    return counted, 1.0
+
+
+def _rates_of_cycles(seen: Observations, periods: Periods) -> Array:
+    """Users ÷ the time from one of their requests to the next. A cycle holds for the periods that it spans."""
+    rows = seen.sample.user_windows
+    if not seen.sample.whole or seen.users_from_ids:
+        return np.full(len(periods.opens), np.nan)
+    time, count = (periods.sums(rows["slot"], rows[name].astype(float)) for name in ("cycle_time", "pauses"))
+    latest = np.maximum.accumulate(np.where(count > 0, np.arange(len(count)), 0))
+    cycles = ratio(time, count, np.nan)[latest]
+    rates = ratio(periods.of(seen.system).users, cycles, np.nan)
+    return np.where((rates > 0) & (periods.opens < periods.closes[latest] + cycles), rates, np.nan)
+
+
+def _dispersion(rates: Array, seconds: Array) -> float:
+    """The variance of counts over their mean, from neighbouring periods. The median passes over steps in the load."""
+    squares = np.diff(rates) ** 2 / (rates[1:] / seconds[1:] + rates[:-1] / seconds[:-1])
+    known = squares[np.isfinite(squares)]
+    median_of_chi_square = 0.455
+    return float(np.median(known)) / median_of_chi_square if len(known) >= FEWEST_PERIODS else np.inf
+
+
+def _gathered(loads: Array, chance: Array, tolerance: float, system: Laws, dispersion: float) -> Counts:
     """Steps of load stay apart. A ramp is cut into levels that each hold enough requests to be measured well."""
     groups = _clusters(loads, tolerance * loads + chance)
     if groups.max(initial=-1) < 0:
         return groups
     requests = totals(system.throughput * system.counted, groups)[groups[groups >= 0]]
-    tolerance = float(np.clip(5 / np.sqrt(np.median(requests)), tolerance, 0.25))
+    tolerance = float(np.clip(_REACH * np.sqrt(dispersion / max(np.median(requests), 1)), tolerance, 0.25))
     groups = _lasting(_clusters(loads, tolerance * loads + chance), system.counted)
     if groups.max() < MOST_LEVELS:
         return groups
-    reach = np.maximum(chance + 0 * loads, (np.nanmax(loads) - np.nanmin(loads)) / (MOST_LEVELS - 4))
+    reach = np.maximum(chance, (np.nanmax(loads) - np.nanmin(loads)) / (MOST_LEVELS - 4))
     return _lasting(_clusters(loads, reach), system.counted)
 
 
 def _clusters(loads: Array, reach: Array) -> Counts:
     """Each level starts from the commonest load that is left, and takes in all within reach of it."""
     centres = np.full(len(loads), np.nan)
-    near = np.abs(loads[:, None] - loads) <= reach[:, None] / 2
-    while near.any():
-        densest = near.sum(axis=1).argmax()
-        taken = near[densest].copy()
-        centres[taken] = loads[taken].mean()
-        near[taken], near[:, taken] = False, False
+    left = np.argsort(loads, kind="stable")[: np.isfinite(loads).sum()]
+    while len(left):
+        values = loads[left]
+        firsts = np.searchsorted(values, values - reach[left] / 2, side="left")
+        ends = np.searchsorted(values, values + reach[left] / 2, side="right")
+        densest = (ends - firsts).argmax()
+        taken = slice(firsts[densest], ends[densest])
+        centres[left[taken]] = values[taken].mean()
+        left = np.delete(left, taken)
     return _numbered(centres)
 
 

@@ -60,6 +60,12 @@ class Observations:
         """The periods of the requests alone."""
         return self.periods_at([])
 
+    @cached_property
+    def user_sums(self) -> dict[str, Array]:
+        """The columns of sql/fitting/user_windows.sql by period. All are 0 where requests name no user."""
+        rows = self.sample.user_windows
+        return {name: self.periods.sums(rows["slot"], rows[name].astype(float)) for name in rows if name != "slot"}
+
     def periods_at(self, places: Sequence[LoggedStation]) -> Periods:
         """The periods in which the requests and all these stations were measured."""
         common, monitors = self.system.counted, _request_monitors(self.coverage, self.windows)

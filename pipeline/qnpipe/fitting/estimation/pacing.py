@@ -1,0 +1,93 @@
+"""Whether a load generator's users keep to a timetable. Then the test sets a rate, however many threads it has.
+
+A closed user pauses for as long whatever the response took. A paced user pauses for what is left of the cycle, so
+the cycle is steadier than the pause. Past saturation nothing is left, and a paced test behaves as a closed one.
+"""
+
+import numpy as np
+
+from qnpipe.fitting.data.laws import Laws, mean
+from qnpipe.fitting.data.levels import Levels, find_levels
+from qnpipe.fitting.data.observations import Observations
+from qnpipe.fitting.estimation.think_time import response_times
+from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.units import show_duration, show_number
+
+STEADIER = 0.3
+"""The most that a paced cycle varies, as a share of the pause's variance. A closed one varies more than the pause."""
+PACED_SHARE = 1 / 3
+"""The share of a test that must show pacing. The rest may be past saturation."""
+LEAST_PAUSE = 0.1
+"""With less than this share of the cycle to spare, a user is sending as fast as it can."""
+OTHER_PACE = 0.15
+"""The share of the cycle by which the same users' pause must change to be a new setting and not drift."""
+_FEWEST_CYCLES = 5
+"""In a period, to compare two variances."""
+_STAMP = 0.001
+"""Seconds. Logs round to this, so a smaller spread means nothing."""
+
+
+def why_paced(seen: Observations, by_users: Levels) -> str | None:
+    system = seen.periods.of(seen.system)
+    if rates := _paces(seen, by_users):
+        pace = f"{show_number(rates[0])} to {show_number(rates[1])} requests/s with no change in their number"
+    elif cycle := _cycle_of_each_user(seen) or _cycle_of_all_users(system):
+        pace = f"one request each {show_duration(cycle)} whatever the response time"
+    else:
+        return None
+    return f"its users are paced at {pace}, so their think time is not constant. Predict it with --rate"
+
+
+def _cycle_of_each_user(seen: Observations) -> float | None:
+    """From user ids. Each period is judged alone, since the pace may change between them."""
+    sums = seen.user_sums
+    counts = sums["pauses"]
+    cycles, pauses = ratio(sums["cycle_time"], counts), ratio(sums["pause_time"], counts)
+    cycle_variance = ratio(sums["cycle_squares"], counts) - cycles**2
+    pause_variance = ratio(sums["pause_squares"], counts) - pauses**2
+    judged = counts >= _FEWEST_CYCLES
+    paced = judged & (pause_variance > _STAMP**2) & (cycle_variance < STEADIER * pause_variance)
+    return float(np.median(cycles[paced])) if paced.sum() > PACED_SHARE * judged.sum() else None
+
+
+def _cycle_of_all_users(system: Laws) -> float | None:
+    """From counts of users: N/X stays put from period to period while the response time moves."""
+    cycles = ratio(system.users, system.throughput, np.nan)
+    pauses = cycles - response_times(system)
+    pausing = pauses > LEAST_PAUSE * cycles
+    if system.counted[pausing].sum() <= PACED_SHARE * system.counted[np.isfinite(pauses)].sum():
+        return None
+    requests = np.where(pausing, system.counted * system.throughput, 0)
+    cycle, pause_variance = mean(cycles, requests), _variance(pauses, requests)
+    moves = pause_variance > (0.01 * cycle) ** 2
+    return cycle if moves and _variance(cycles, requests) < STEADIER * pause_variance else None
+
+
+def _paces(seen: Observations, by_users: Levels) -> tuple[float, float] | None:
+    """The lowest and highest rate, where the same users ran at several and slow responses do not explain it."""
+    by_rate = find_levels(seen, seen.periods, closed=False)
+    system = seen.periods.of(seen.system)
+    paced_time, rates = 0.0, []
+    for level in range(len(by_users.loads)):
+        runs = system.gathered(np.where(by_users.groups == level, by_rate.groups, -1), system.counted)
+        # A brief run is a stall or a start, and no setting of a timer.
+        runs = runs.take(runs.counted > runs.counted.max(initial=0) / 4)
+        if len(runs.counted) > 1 and _pauses_differ(runs):
+            paced_time += runs.counted.sum()
+            rates += [runs.throughput[0], runs.throughput[-1]]
+    return (min(rates), max(rates)) if paced_time > system.counted[by_users.groups >= 0].sum() / 2 else None
+
+
+def _pauses_differ(runs: Laws) -> bool:
+    """Whether the slowest run paused for longer than the fastest, beyond chance, though it was served as well."""
+    ends = runs.take(np.array([0, -1]))
+    cycles, response = ends.users / ends.throughput, response_times(ends)
+    slow_pause, fast_pause = cycles - response
+    chance = 4 * np.sqrt(np.sum(cycles**2 / (ends.throughput * ends.counted)))
+    # Requests that time out unlogged also pass for pauses, but then the others are slow or fail too.
+    served_as_well = response[0] < 2 * response[1] and not ends.failed[0] > ends.failed[1] + 0.05
+    return bool(served_as_well and slow_pause - fast_pause > max(OTHER_PACE * cycles[0], chance))
+
+
+def _variance(values: Array, weights: Array) -> float:
+    return mean((values - mean(values, weights)) ** 2, weights)
