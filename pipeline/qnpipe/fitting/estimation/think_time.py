@@ -15,7 +15,7 @@ from qnpipe.fitting.data.laws import Laws, mean, totals, weighted_median
 from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.findings import Finding, warning
-from qnpipe.fitting.stats.bootstrap import Bootstrap
+from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap
 from qnpipe.solvers.arrays import Array, Mask, ratio
 from qnpipe.units import show_duration, show_number
 
@@ -47,11 +47,13 @@ def response_times(system: Laws) -> Array:
 
 def fit_think_time(seen: Observations, levels: Levels, bootstrap: Bootstrap) -> ThinkTime:
     """Where no response time was logged, this is the whole cycle of the lightest levels."""
+    if seen.users_from_ids:
+        return _from_gaps(seen, bootstrap)
     timed = bool(np.isfinite(response_times(levels.system)).any())
     pause_time, requests = _pauses(seen, timed)
     counts = totals(requests, levels.groups)
     if not counts.any():
-        return ThinkTime(*bootstrap.ratio(seen.periods.opens, pause_time, requests), ())
+        return ThinkTime(0.0, np.zeros(DRAWS), ())
     pauses = ratio(totals(pause_time, levels.groups), counts, np.nan)
     cycles = levels.system.users / levels.system.throughput
     errors = cycles * np.sqrt(CYCLE_ERROR**2 + ratio(np.ones(len(counts)), counts, np.inf))
@@ -66,19 +68,28 @@ def fit_think_time(seen: Observations, levels: Levels, bootstrap: Bootstrap) -> 
 
     weights = np.where(levels.groups >= 0, ratio(precision * agreeing, counts)[levels.groups], 0)
     think, draws = bootstrap.ratio(seen.periods.opens, pause_time * weights, requests * weights)
-    if think < NEGLIGIBLE * mean(cycles, precision * agreeing):
-        think, draws = 0.0, np.zeros_like(draws)
+    think, draws = _unless_negligible(think, draws, mean(cycles, precision * agreeing))
     different = witnesses & ~agreeing & (distances > DIFFERENT * cycles)
     findings = [*_too_slow(levels.system, negative), *_different(levels.loads, pauses, different, think)]
     return ThinkTime(think, draws, tuple(findings) if timed else ())
 
 
+def _from_gaps(seen: Observations, bootstrap: Bootstrap) -> ThinkTime:
+    """User ids show each pause itself, so overload does not bend it."""
+    sums, failed = seen.user_sums, seen.periods.of(seen.system).failed
+    requests = sums["pauses"] * (1 - np.nan_to_num(failed) * (1 - seen.failure_cost))
+    think, draws = bootstrap.ratio(seen.periods.opens, sums["pause_time"], requests)
+    cycle = float(ratio(sums["cycle_time"].sum(), requests.sum()))
+    return ThinkTime(*_unless_negligible(think, draws, cycle), ())
+
+
+def _unless_negligible(think: float, draws: Array, cycle: float) -> tuple[float, Array]:
+    return (0.0, np.zeros_like(draws)) if think < NEGLIGIBLE * cycle else (think, draws)
+
+
 def _pauses(seen: Observations, timed: bool) -> tuple[Array, Array]:
-    """By period, the time spent thinking and the requests that it was spent on: N/X − R, or the users' own gaps."""
+    """By period, the time spent thinking and the requests that it was spent on."""
     system = seen.periods.of(seen.system)
-    if seen.users_from_ids:
-        sums = seen.user_sums
-        return sums["pause_time"], sums["pauses"] * (1 - np.nan_to_num(system.failed) * (1 - seen.failure_cost))
     pauses = ratio(system.users, system.throughput, np.nan) - (response_times(system) if timed else 0)
     usable = np.isfinite(pauses) & (system.users > 0)
     backlog = unbalanced(system)
