@@ -60,6 +60,24 @@ def test_the_previous_fit_is_checked_against_the_new_data(night, job):
     assert any("drift" in warning for warning in run.warnings)
 
 
+def test_every_steps_warnings_are_printed_and_kept(cli, write):
+    """Three minutes of a steady load are too few to fit, and none is heavier. The next three have a new class."""
+    write("qnpipe.toml", '[[sources]]\npath = "logs"\n[validate]\nholdout = "heaviest"\n[fit]\nlast = "1h"\n')
+    for day, names in enumerate([["browse", "search"], ["browse", "buy"]]):
+        starts = [1772323200 + 86400 * day + 60 * minute for minute in range(3)]
+        rows = "".join(f"{start},{start + 60},cpu,{name},300,6\n" for start in starts for name in names)
+        write(f"logs/{day}.csv", f"start,end,station,class,completions,busy_time\n{rows}")
+        done = cli("run")
+    [findings] = qnpipe.query("select findings from runs order by started_at desc limit 1").findings
+    assert [f"warning: {text}" for text in findings] == done.err.splitlines()
+    for opening in (
+        "too little data: 1,800 requests",
+        "in the held-out test: the load hardly varies",
+        "in the check of the previous fit: the held-out data have classes that the fit never saw",
+    ):
+        assert any(text.startswith(opening) for text in findings), opening
+
+
 def test_a_source_that_stops_while_others_go_on_fails_the_silence_gate(night, job):
     job('[gates]\nmax_silence = "12h"\n')
     night(0)

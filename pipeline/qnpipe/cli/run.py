@@ -32,10 +32,8 @@ def run(
         print_json(result.as_dict())
     else:
         _print_run(result)
-    steps = (result.fit, result.check, result.prediction, result.sizing)
-    warnings = [warning for step in steps if step for warning in step.warnings]
     for label, texts in (
-        ("warning", warnings + result.warnings),
+        ("warning", result.all_warnings),
         ("failed", result.failed_gates),
         ("error", result.errors),
     ):

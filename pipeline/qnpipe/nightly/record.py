@@ -53,6 +53,18 @@ class Run:
             return "failed"
         return "files failed" if self.errors else "gate failed" if self.failed_gates else "ok"
 
+    @property
+    def all_warnings(self) -> list[str]:
+        """Every step's, once each, from the fit's to the run's own."""
+        steps = (self.fit, self.prediction, self.sizing)
+        tonight = [text for step in steps if step for text in step.warnings]
+        # These two are about other fits than tonight's, and would mislead without saying so.
+        tests = {"in the check of the previous fit": self.check, "in the held-out test": self.validation}
+        tested = [
+            f"{where}: {text}" for where, test in tests.items() if test for text in test.warnings if text not in tonight
+        ]
+        return list(dict.fromkeys([*tonight, *tested, *self.warnings]))
+
     def as_dict(self) -> dict[str, Any]:
         parts = {name: part.as_dict() for name, part in vars(self).items() if isinstance(part, Result | Ingestion)}
         return {"outcome": self.outcome} | vars(self) | parts
@@ -83,7 +95,7 @@ def store_run(db: Connection, run: Run, job: Job) -> None:
         "inputs": inputs,
         "outcome": run.outcome,
         "findings": [
-            text.encode(errors="replace").decode() for text in (*run.errors, *run.failed_gates, *run.warnings)
+            text.encode(errors="replace").decode() for text in (*run.errors, *run.failed_gates, *run.all_warnings)
         ],
         "fit_id": run.fit.fit_id if run.fit and run.folder else None,
         "folder": run.folder,
