@@ -1,15 +1,55 @@
--- One row per queue of the latest fit, the first to fill first: the rate it can carry, against the busiest minute.
--- Needs a fit with a queue, from `qnpipe fit`.
-with peak as (
-    select coalesce(max(throughput) filter (observed_time >= 30), max(throughput)) as peak_throughput
+-- One row per limit of the latest fit, the first to fill first: the rate it can carry, against the measured peak.
+-- Needs a fit with a capacity, from `qnpipe fit`.
+with fit as (
+    select *
+    from fits
+    where fit_id = (select max(fit_id) from fits)
+),
+
+-- A fit by an earlier release has no measured peak.
+busiest_minute as (
+    select coalesce(max(throughput) filter (observed_time >= 30), max(throughput)) as throughput
     from laws
     where station = 'system'
 ),
 
-limits as (
-    select station, servers, replicas, (servers - coalesce(background, 0)) * replicas / demand as max_throughput
+stations as (
+    select fit_stations.*
     from fit_stations
-    where fit_id = (select max(fit_id) from fits) and kind = 'queue' and demand > 0
+    join fit using (fit_id)
+),
+
+-- The fit's own capacity. Under at_least nothing is known to fill, and the figure is what the logs prove.
+first_limit as (
+    select
+        fit.bottleneck as station,
+        stations.servers,
+        stations.replicas,
+        coalesce(fit.max_throughput, fit.max_throughput_low) as max_throughput,
+        fit.max_throughput_low,
+        fit.basis
+    from fit
+    left join stations on stations.station = fit.bottleneck
+    where coalesce(fit.max_throughput, fit.max_throughput_low) is not null
+),
+
+other_queues as (
+    select station, servers, replicas, (servers - coalesce(background, 0)) * replicas / demand as max_throughput
+    from stations
+    anti join first_limit using (station)
+    where kind = 'queue' and demand > 0
+),
+
+limits as (
+    from first_limit
+    union all by name
+    from other_queues
+),
+
+peak as (
+    select coalesce(fit.measured_peak, busiest_minute.throughput) as peak_throughput
+    from fit
+    cross join busiest_minute
 )
 
 select
@@ -18,7 +58,9 @@ select
     replicas,
     max_throughput,
     peak_throughput,
-    max_throughput / nullif(peak_throughput, 0) - 1 as headroom
+    max_throughput / nullif(peak_throughput, 0) - 1 as headroom,
+    max_throughput_low / nullif(peak_throughput, 0) - 1 as headroom_low,
+    basis
 from limits
 cross join peak
-order by max_throughput, station;
+order by basis is null, max_throughput, station;

@@ -27,6 +27,25 @@ def test_named_queries_give_the_figures_worked_by_hand(logged):
     assert qnpipe.query("headroom").headroom.tolist() == pytest.approx([5 / 4 - 1, 10 / 4 - 1], rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("stored", "first", "stations"),
+    [
+        (("measured", "db", 4.5, 3.3), (4.5, 3, 0.5, 0.1), ["db", "web"]),
+        (("estimated", "pool", 4.5, 3.3), (4.5, 3, 0.5, 0.1), ["pool", "db", "web"]),
+        (("at_least", None, None, 3.0), (3, 3, 0, 0), ["", "db", "web"]),
+    ],
+)
+def test_headroom_opens_with_the_fits_own_capacity_and_peak(logged, stored, first, stations):
+    qnpipe.fit(background={"db": 0, "web": 0})
+    with duckdb.connect("qnpipe.duckdb") as db:
+        columns = "basis = ?, bottleneck = ?, max_throughput = ?, max_throughput_low = ?, measured_peak = 3"
+        db.execute(f"update fits set {columns}", stored)
+    rows = qnpipe.query("headroom")
+    figures = rows.loc[0, ["max_throughput", "peak_throughput", "headroom", "headroom_low"]]
+    assert figures.tolist() == pytest.approx(first)
+    assert (rows.station.fillna("").tolist(), rows.basis[0]) == (stations, stored[0])
+
+
 def test_named_queries_need_only_the_tables_of_the_analysts_copy(logged):
     with duckdb.connect() as copy:
         copy.execute("attach 'qnpipe.duckdb' as whole (read_only); use whole")
