@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,23 @@ def test_the_lighter_levels_predict_the_heavier(cli):
     assert rows.extrapolated.all()
     assert len(qnpipe.query("from validations")) == 9
     assert qnpipe.query("from fits").empty
+
+
+def test_overloaded_levels_give_one_figure_on_the_terminal_and_the_page(cli):
+    """M/M/1 with 20 ms of demand. Three of the five later levels are past its 50/s, and have a backlog."""
+    rates = np.array([5, 10, 15, 20, 30, 40, 60, 70, 80])
+    served = np.minimum(rates, 50)
+    times = np.array([*(0.02 / (1 - 0.02 * rates[:6])), 10, 20, 30])
+    edges = START + 120 * np.arange(len(rates) + 1)
+    columns = {"arrivals": 120 * rates, "completions": 120 * served, "utilization": served / 50, "response_time": times}
+    qnpipe.ingest(write("levels.parquet", start=edges[:-1], end=edges[1:], station=["cpu"] * len(rates), **columns))
+    qnpipe.fit(name="light", until=edges[4])
+    checked = qnpipe.validate(name="light")
+    assert checked.response_time_error == approx(0, abs=0.004)
+    assert cli("validate", "--name", "light").out.count(" overloaded  ") == 3
+    qnpipe.predict(out="out")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "Error when checked</dt><dd>0%" in page and " 0% for response time" in page
 
 
 def test_a_failed_gate_exits_3_after_printing_and_writing(cli):

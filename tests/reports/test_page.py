@@ -7,11 +7,15 @@ import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import qnpipe
 from qnpipe import Model, Station, Workload
 from qnpipe.model import save_model
+from qnpipe.model.evidence import MISFIT, Evidence, Level
+from qnpipe.reports.page.chart import Chart, decades
 
 NAMES = ["<script>alert(1)</script>", "a\"b'c", "$x$", "[red]hot", "=1+1", "データベース", "{{ 7*7 }}"]
 
@@ -55,8 +59,8 @@ def test_chromium_shows_the_demo_with_no_errors_or_requests(demo, workdir):
         [browser, *flags, "--dump-dom", report.as_uri()], capture_output=True, text=True, timeout=120
     )
     page = Page(shown.stdout)
-    assert (len(page.styled("chart")), len(page.styled("network")), len(page.styled("bars"))) == (3, 1, 2)
-    assert all(page.styled(mark) for mark in ("dots", "band", "bound", "beyond", "line c0"))
+    assert (len(page.styled("chart")), len(page.styled("network")), len(page.styled("bars"))) == (5, 1, 2)
+    assert all(page.styled(mark) for mark in ("dots", "dots model", "band", "bound", "beyond", "line c0"))
     # A broken path, and a load that the page's policy refuses, both reach the console.
     assert ":CONSOLE" not in shown.stderr
     asked = [event.get("params", {}) for event in json.loads((workdir / "net.json").read_text())["events"]]
@@ -74,6 +78,30 @@ def test_the_page_shows_only_a_validation_of_the_fits_own_data(demo):
     qnpipe.fit(until="2026-12-20T06:29:00")
     qnpipe.predict(out="out")
     assert "has not been validated" in read().text
+
+
+def test_the_page_plots_a_fit_against_its_own_levels_and_opens_with_a_misfit():
+    levels = (
+        Level(rate=10.0, throughput=10.0, response_time=0.05, predicted_throughput=10.0, predicted_response_time=0.025),
+        Level(rate=60.0, throughput=40.0, response_time=9.0, overloaded=True, predicted_throughput=50.0),
+    )
+    good = Evidence(levels=levels, throughput_error=0.125, response_time_error=0.5)
+    for fit, notices in ((good, []), (replace(good, warnings=("other.", f"{MISFIT}. <b>")), ["p"])):
+        model = Model(workloads={"w": Workload(rate=10.0)}, stations={"cpu": Station(demand=0.02)}, fit=fit)
+        qnpipe.predict(model=model, out="out")
+        assert read().styled("notice") == notices
+    page = read()
+    assert page.text.index("The model does not match the data that it was fitted on. <b>") < page.text.index("Headroom")
+    assert "its own 2 load levels: throughput 12.5% (mean), response time 50.0% (median)" in page.text
+    # Each of the two charts has the model's points, and a sample of them in its legend.
+    assert len(page.styled("dots model")) == 4 and "measured in overload" in page.text
+
+
+def test_a_logarithmic_axis_spaces_equal_ratios_equally():
+    chart = Chart("", "", "", 1.0, decades(4, 700), y_scale=1000)
+    assert list(chart.y_ticks) == [3, 10, 30, 100, 300, 1000]
+    first, second, third = chart.y(np.array([0.005, 0.05, 0.5]))
+    assert first - second == pytest.approx(second - third, abs=0.2)
 
 
 def test_names_stay_text_everywhere(cli):

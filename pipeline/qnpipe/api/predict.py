@@ -82,6 +82,9 @@ def _page(prediction: Prediction, db: PathLike | None, fit: "StoredFit | None", 
 
     if fit is None:
         return render_page(prediction, None, sizing)
+    from qnpipe.validation.summary import summarize
     from qnpipe.warehouse.fits import fit_evidence
 
-    return render_page(prediction, Measured(fit.span, *fit_evidence(db, fit)), sizing)
+    windows, validation = fit_evidence(db, fit)
+    summary = summarize(validation) if validation.num_rows else None
+    return render_page(prediction, Measured(fit.span, windows, validation, summary), sizing)

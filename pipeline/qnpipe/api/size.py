@@ -10,9 +10,12 @@ from qnpipe.api.subject import find_model, never_pausing
 from qnpipe.errors import QnpipeError, UsageError, suggest
 from qnpipe.files import PathLike
 from qnpipe.model import Model, check_model
+from qnpipe.prediction import solve
+from qnpipe.prediction.capacity import Capacity, capacity_of
 from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.prediction.intervals import versions
 from qnpipe.prediction.network import compile_model
-from qnpipe.prediction.scenarios import Setting, read_axes
+from qnpipe.prediction.scenarios import Batch, Setting, read_axes
 from qnpipe.prediction.sizing.answers import size_load, size_servers
 from qnpipe.prediction.sizing.goals import read_goals
 from qnpipe.prediction.sizing.result import Sizing
@@ -61,9 +64,16 @@ def size(
     return dataclasses.replace(
         sizing,
         warnings=(*sizing.warnings, *never_pausing(found, users, think)),
+        capacity=_capacity_today(found),
         fit=fit.name if fit else None,
         out=None if out is None else os.fspath(out),
     )
+
+
+def _capacity_today(model: Model) -> Capacity | None:
+    if model.fit is None or len(model.workloads) > 1:
+        return None
+    return capacity_of(Batch((), solve(model, 0), versions(model)))
 
 
 def _held(model: Model, fixed: str | Sequence[str] | Mapping[str, float | str] | None) -> dict[str, Change | None]:

@@ -7,7 +7,7 @@ from typer import Option
 
 from qnpipe.cli.common import Db, Json, pairs, show
 from qnpipe.reports.terminal import print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent, show_range
+from qnpipe.units import show_count, show_duration, show_number, show_percent
 
 if TYPE_CHECKING:
     from qnpipe.api.fit import Fit
@@ -74,15 +74,35 @@ def print_fit(result: "Fit") -> None:
     for row in result.tables["diagnostics"].to_pylist():
         if row["level"] == "note":
             say(row["message"])
-    if result.max_throughput_at_least:
-        say(f"No bottleneck is known. Highest throughput: at least {show_number(result.max_throughput)}/s.")
-    elif result.bottleneck is None:
-        say("No bottleneck is known: no station's capacity was measured.")
-    else:
-        most, ends = show_number(result.max_throughput), (result.max_throughput_low, result.max_throughput_high)
-        say(f"Bottleneck: {result.bottleneck}. Highest throughput: {most}/s (90%: {show_range(*ends)}).")
+    _print_verdict(result)
     if result.out:
         say(f"The model is in {result.out}.")
+
+
+def _print_verdict(result: "Fit") -> None:
+    from qnpipe.model.evidence import HIDDEN
+    from qnpipe.prediction.capacity import Capacity, measured_peak
+    from qnpipe.reports.capacity_text import capacity_sentences
+    from qnpipe.reports.error_text import own_error_sentence
+
+    evidence, peak = result.model.fit, measured_peak(result.model)
+    assert evidence is not None
+    if peak is not None:
+        say(f"Measured peak: {show_number(peak)} requests/s.")
+    if errors := own_error_sentence(evidence):
+        say(errors)
+    if result.max_throughput_at_least or evidence.basis == "at_least":
+        capacity = Capacity(max_throughput=result.max_throughput or peak, basis="at_least")
+    else:
+        capacity = Capacity(
+            max_throughput=result.max_throughput,
+            low=result.max_throughput_low,
+            high=result.max_throughput_high,
+            basis=evidence.basis,
+            bottlenecks=(result.bottleneck,) if result.bottleneck else (),
+            hidden=result.bottleneck == HIDDEN,
+        )
+    say(capacity_sentences(capacity))
 
 
 def _demand(row: dict[str, Any]) -> list[str]:

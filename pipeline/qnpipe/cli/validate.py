@@ -1,9 +1,7 @@
 """`qnpipe validate`."""
 
-import math
-from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -23,7 +21,6 @@ from qnpipe.cli.fit import (
     fit_keywords,
 )
 from qnpipe.reports.terminal import print_table, say, warn
-from qnpipe.units import show_duration, show_number, show_percent
 
 if TYPE_CHECKING:
     from qnpipe.api.validate import Validation
@@ -65,47 +62,18 @@ def validate(
 
 
 def print_validation(result: "Validation") -> None:
+    from qnpipe.reports.error_text import OVERLOADED_NOTE, validation_errors, validation_table
+    from qnpipe.validation.summary import summarize
+
     openings = {"heaviest": "Fitted on the lighter load", "latest": "Fitted on the earlier time"}
     say(f"{openings.get(result.holdout or '', f'Fit {result.fit_id}')}; measured and predicted in the held-out time:\n")
-    rows = [row for row in result.tables["validation"].to_pylist() if _is_shown(row, result.bottleneck)]
-    measures = [name for name in _STYLES if any(row["measure"] == name for row in rows)]
-    closed = rows[0]["users"] is not None
-    lines = []
-    for _, group in groupby(rows, key=lambda row: row["level"]):
-        level = {row["measure"]: row for row in group}
-        load = level["throughput"]["users" if closed else "rate"]
-        lines.append([show_number(load), *(cell for name in measures for cell in _cells(level.get(name)))])
-    names = {"throughput": "throughput", "response_time": "response", "utilization": f"{result.bottleneck} busy"}
-    headings = [heading for name in measures for heading in (names[name], "predicted", "error")]
-    print_table(["users" if closed else "rate", *headings], lines, left=())
-    errors = [f"throughput {show_percent(result.throughput_error)} (mean)"]
-    if result.response_time_error is not None:
-        size = show_percent(result.response_time_error) if math.isfinite(result.response_time_error) else "unbounded"
-        errors.append(f"response time {size} (median)")
-    if result.utilization_points is not None:
-        points = f"{100 * result.utilization_points:.1f} points"
-        errors.append(f"utilization of {result.bottleneck} {show_percent(result.utilization_error)} (mean; {points})")
-    say(f"\nError: {', '.join(errors)}.")
-    if not closed:
+    rows = result.tables["validation"]
+    summary = summarize(rows)
+    print_table(*validation_table(rows, summary))
+    say(f"\nError: {validation_errors(summary)}.")
+    if not summary.closed:
         say("The workload is open, so the rate is given and its throughput tests only for overload.")
+    if summary.overloaded:
+        say(OVERLOADED_NOTE)
     if result.out:
         say(f"validation.parquet is in {result.out}.")
-
-
-_STYLES = {
-    "throughput": lambda rate: f"{show_number(rate)}/s",
-    "response_time": show_duration,
-    "utilization": show_percent,
-}
-
-
-def _is_shown(row: dict[str, Any], bottleneck: str | None) -> bool:
-    return bool(row["measure"] != "utilization" or row["station"] == bottleneck)
-
-
-def _cells(row: dict[str, Any] | None) -> list[str]:
-    if row is None:
-        return ["-"] * 3
-    style: Any = _STYLES[row["measure"]]
-    predicted = "unstable" if row["predicted"] is None else style(row["predicted"])
-    return [style(row["measured"]), predicted, "-" if row["error"] is None else f"{row['error']:+.1%}"]

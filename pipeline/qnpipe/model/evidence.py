@@ -8,6 +8,11 @@ import msgspec
 Basis = Literal["measured", "estimated", "at_most", "at_least"]
 """What a capacity rests on: the logs reach it, they show its queue, only monitors bound it, or nothing does."""
 
+HIDDEN = "hidden"
+"""The station of a fitted model that stands for a limit that no monitor shows."""
+MISFIT = "the model does not match the data that it was fitted on"
+"""How that warning opens. A model file keeps only a warning's text, so reports know it by this."""
+
 
 class _Table(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
     pass

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from qnpipe.model.evidence import HIDDEN
 from qnpipe.prediction.arrow import Labels, to_table
 from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.intervals import extrapolated
@@ -94,6 +95,9 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
 def _options(network: Network, k: int) -> list[Change]:
     name = network.stations[k]
     station = network.model.stations[name]
+    if name == HIDDEN and network.model.fit:
+        # Nobody can buy a server for it.
+        return [Change("speedup", name, FASTER)]
     more = [Change(unit, name, getattr(station, unit) + 1)] if (unit := unit_of(station)) else []
     return [*more, Change("speedup", name, FASTER)]
 

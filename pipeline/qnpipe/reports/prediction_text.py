@@ -7,13 +7,15 @@ import numpy as np
 
 from qnpipe.errors import listing
 from qnpipe.prediction.bounds import saturation_users
+from qnpipe.prediction.capacity import capacity_of
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
+from qnpipe.reports.capacity_text import NO_UPPER_END, capacity_sentences, full_capacity, has_no_upper_end
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence, ranking_table
 from qnpipe.reports.terminal import print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent, show_range
+from qnpipe.units import show_count, show_duration, show_number, show_percent
 
 MOST_SCENARIOS = 12
 MOST_WHAT_IFS = 6
@@ -35,8 +37,11 @@ def print_prediction(prediction: Prediction) -> None:
     say()
     if any(prediction.tables["system"]["extrapolated"].to_pylist()):
         say("* Extrapolation: beyond the highest load that the fit measured.")
-    for number in shown:
-        say(_verdict(batches[number]))
+    if any(has_no_upper_end(batches[number], rows) for number in shown):
+        say(f'"Or more": {NO_UPPER_END}.')
+    # What `hidden` means is said once, however many what-ifs meet it.
+    for line in dict.fromkeys(line for number in shown for line in _verdict(batches[number]).split("\n")):
+        say(line)
     if settling := _settling(batches):
         say(settling)
     if following := next_sentence(batches[0].solution):
@@ -91,7 +96,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                     "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
                     endless if item["response_time"] is None else show_duration(item["response_time"]),
-                    *[_response_interval(item, endless)] * bool(batches[0].versions),
+                    *[_response_interval(item)] * bool(batches[0].versions),
                     show_duration(item["response_time_p95"]),
                     "not known" if unsure else item["bottleneck"] or "-",
                     show_percent(busy if item["bottleneck"] else None),
@@ -100,9 +105,11 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
     print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
 
 
-def _response_interval(item: Mapping[str, Any], endless: str) -> str:
+def _response_interval(item: Mapping[str, Any]) -> str:
     low, high = item["response_time_low"], item["response_time_high"]
-    return "-" if low is None else f"{show_duration(low)} to {endless if high is None else show_duration(high)}"
+    if low is None:
+        return "-"
+    return f"{show_duration(low)} or more" if high is None else f"{show_duration(low)} to {show_duration(high)}"
 
 
 def _print_stations(solution: Solution) -> None:
@@ -149,26 +156,23 @@ def _verdict(batch: Batch) -> str:
     what_if = describe(batch.changes)
     opening = f"With {what_if}. " if what_if else ""
     names = [network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[-1])]
-    if not names:
-        return f"{opening}No bottleneck: the requests only meet delays, so the highest throughput is not known."
-    limits = []
-    for w, name in enumerate(network.workloads):
-        most, knee = solution.max_throughput[-1, w], saturation_users(solution)[-1, w]
-        limit = f"{show_number(most, 4)}/s" if np.isfinite(most) else "not known"
-        if solution.at_least[-1, w]:
-            limit = f"at least {limit}"
-        elif batch.versions:
-            low, high = (end[-1, w] for end in batch.intervals["max_throughput"])
-            limit += f" (90%: {show_range(low, high, 4)})"
-        if len(network.workloads) > 1:
-            limits.append(f"{name} {limit}")
-        else:
-            limits.append(f"{limit}, saturating at about {show_count(knee, 'user')}" if knee >= 1.5 else limit)
-    alone = " if it alone grows" if len(limits) > 1 else ""
-    if (solution.is_bottleneck[-1] <= network.at_least).all():
+    capacities = [capacity_of(batch, -1, w) for w in range(len(network.workloads))]
+    # A written model's figures are exact, and a fit's are not.
+    digits = 4 if network.model.fit is None else 3
+    if len(capacities) == 1:
+        alone, limits = "", full_capacity(capacities[0], digits=digits)
+    else:
+        named = zip(network.workloads, capacities, strict=True)
+        alone = " if it alone grows"
+        limits = listing(f"{name} {full_capacity(capacity, digits=digits)}" for name, capacity in named)
+    if names and (solution.is_bottleneck[-1] <= network.at_least).all():
         return (
-            f"{opening}Highest throughput{alone}: {listing(limits)}. The bottleneck is not known: that is only as far "
+            f"{opening}Highest throughput{alone}: {limits}. The bottleneck is not known: that is only as far "
             f"as the curve of {listing(names)} goes.{_next_limit(solution)}"
         )
+    if not names and all(capacity.max_throughput is None for capacity in capacities):
+        return f"{opening}No bottleneck: the requests only meet delays, so the highest throughput is not known."
+    if len(capacities) == 1:
+        return opening + capacity_sentences(capacities[0], saturation_users(solution)[-1, 0], digits)
     plural = "s" if len(names) > 1 else ""
-    return f"{opening}Bottleneck{plural}: {listing(names)}. Highest throughput{alone}: {listing(limits)}."
+    return f"{opening}Bottleneck{plural}: {listing(names)}. Highest throughput{alone}: {limits}."

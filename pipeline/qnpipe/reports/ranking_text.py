@@ -1,10 +1,12 @@
 """The ranking of stations in words, for the terminal and the page."""
 
+from qnpipe.model.evidence import HIDDEN
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.ranking import FASTER, focus, next_bottleneck
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
+from qnpipe.reports.capacity_text import WHAT_IS_HIDDEN
 from qnpipe.reports.terminal import Table
 from qnpipe.units import show_count, show_number
 
@@ -47,4 +49,7 @@ def next_sentence(solution: Solution) -> str:
     if places[row] < 0:
         return ""
     rate = "at least " * bool(solution.network.at_least[places[row]]) + show_number(throughputs[row].sum())
-    return f"The next bottleneck is {solution.network.stations[places[row]]}, which can carry {rate} requests/s."
+    name = solution.network.stations[places[row]]
+    if name == HIDDEN and solution.network.model.fit:
+        name += f" ({WHAT_IS_HIDDEN})"
+    return f"The next bottleneck is {name}, which can carry {rate} requests/s."

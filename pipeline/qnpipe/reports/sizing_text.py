@@ -3,8 +3,10 @@
 from typing import Any
 
 from qnpipe.errors import listing
+from qnpipe.model.evidence import HIDDEN
 from qnpipe.prediction.sizing.goals import show_value
 from qnpipe.prediction.sizing.result import Sizing
+from qnpipe.reports.capacity_text import WHAT_IS_HIDDEN, capacity_sentences
 from qnpipe.reports.terminal import Table, print_table, say
 from qnpipe.units import show_count, show_number, show_percent
 
@@ -17,6 +19,8 @@ def print_sizing(sizing: Sizing) -> None:
         say()
     for sentence in sizing_sentences(sizing):
         say(sentence)
+    if sizing.capacity is not None:
+        say(f"With today's servers. {capacity_sentences(sizing.capacity)}")
     if sizing.out is not None:
         say(f"sizing.parquet is in {sizing.out}.")
 
@@ -28,11 +32,7 @@ def sizing_tables(sizing: Sizing) -> list[Table]:
         for row in sizing.tables["goals"].to_pylist()
     ]
     tables = [Table(["goal", "at", value, "met"], goals, (0, 1, 3))]
-    rows = [
-        row
-        for row in sizing.tables["sizing"].to_pylist()
-        if sizing.met and (row["utilization"] is not None or row["sized"])
-    ]
+    rows = [row for row in _real_stations(sizing) if sizing.met and (row["utilization"] is not None or row["sized"])]
     if not rows:
         return tables
     columns = {"station": [row["station"] for row in rows], "servers": [_count(row) for row in rows]}
@@ -46,6 +46,16 @@ def sizing_tables(sizing: Sizing) -> list[Table]:
             columns["cost"] = [show_number(row["cost"], 6) for row in rows]
     columns["busy"] = [show_percent(row["utilization"]) for row in rows]
     return [Table(list(columns), list(zip(*columns.values(), strict=True))), *tables]
+
+
+def _is_hidden(sizing: Sizing, row: Row) -> bool:
+    """Only a fitted model has a `capacity`. In a written one, a station may have any name."""
+    return sizing.capacity is not None and row["station"] == HIDDEN
+
+
+def _real_stations(sizing: Sizing) -> list[Row]:
+    """Those for which servers can be bought."""
+    return [row for row in sizing.tables["sizing"].to_pylist() if not _is_hidden(sizing, row)]
 
 
 def _value(goal: Row) -> str:
@@ -64,7 +74,7 @@ def _need(row: Row) -> str:
 
 
 def _servers(sizing: Sizing, prefix: str = "") -> float:
-    rows = sizing.tables["sizing"].to_pylist()
+    rows = _real_stations(sizing)
     return float(sum((row[f"{prefix}servers"] or bool(row["sized"])) * row[f"{prefix}replicas"] for row in rows))
 
 
@@ -113,15 +123,30 @@ def _plan(sizing: Sizing) -> list[str]:
 
     today = show_number(_servers(sizing, "current_"), 6)
     sentences = [f"For {_load(sizing)}, the goals need {amount('', sizing.cost)}, against {today} today."]
+    if sizing.capacity is not None and not _servers(sizing):
+        sentences = [f"For {_load(sizing)}, no monitored station has servers to size."]
+    sentences += _hidden_need(sizing)
     if not sizing.proven and sizing.cost and sizing.least_cost:
         gap = sizing.cost - sizing.least_cost
         saving = f"cost up to {show_number(gap)} less" if _priced(sizing) else f"have up to {show_number(gap)} fewer"
         sentences.append(f"That is the best plan found; another might {saving}.")
-    if sizing.cautious_cost is not None:
+    if sizing.cautious_cost is not None and _servers(sizing):
         sentences.append(
             f"With demands at the upper end of their intervals, they need {amount('cautious_', sizing.cautious_cost)}."
         )
     return sentences
+
+
+def _hidden_need(sizing: Sizing) -> list[str]:
+    for row in sizing.tables["sizing"].to_pylist():
+        if _is_hidden(sizing, row) and row["sized"]:
+            needed, today = ((row[f"{when}servers"] or 1) * row[f"{when}replicas"] for when in ("", "current_"))
+            if needed > today:
+                return [
+                    f"Servers alone will not meet the goals: '{HIDDEN}', {WHAT_IS_HIDDEN}, must take "
+                    f"{show_number(needed / today, 2)} times as many requests at once as it does today."
+                ]
+    return []
 
 
 def _capacity(sizing: Sizing) -> list[str]:

@@ -9,17 +9,10 @@ from qnpipe.fitting.cleaning.overload import overloaded
 from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.estimation.fitted_station import rounded
 from qnpipe.fitting.findings import Finding, warning
+from qnpipe.fitting.thresholds import LARGE_THROUGHPUT_ERROR, ROUGH
 from qnpipe.model import Evidence, Model
-from qnpipe.model.evidence import Level
+from qnpipe.model.evidence import MISFIT, Level
 from qnpipe.units import show_count, show_duration, show_number
-
-LARGE_THROUGHPUT_ERROR = 0.10
-"""Capacity is wanted within a tenth, which a model that misses its own throughputs by more cannot give."""
-LARGE_RESPONSE_TIME_ERROR = 0.25
-"""Mean response times scatter more: two runs at one load often differ by a tenth or two."""
-
-MISFIT = "the model does not match the data that it was fitted on"
-"""How the warning opens. A model file keeps only a warning's text, so reports know this one by it."""
 
 
 def check_own_levels(model: Model, levels: Levels) -> tuple[Evidence, list[Finding]]:
@@ -54,7 +47,7 @@ def check_own_levels(model: Model, levels: Levels) -> tuple[Evidence, list[Findi
     misses = []
     if throughput_error and throughput_error > LARGE_THROUGHPUT_ERROR:
         misses.append(_throughput_miss(throughput_error, points[np.nanargmax(throughput.errors())]))
-    if response_time_error and response_time_error > LARGE_RESPONSE_TIME_ERROR:
+    if response_time_error and response_time_error > ROUGH:
         worst = np.nanargmax(response_time.without(unsteady).errors())
         misses.append(_response_time_miss(response_time_error, points[worst]))
     return evidence, [_misfit(misses)] if misses else []

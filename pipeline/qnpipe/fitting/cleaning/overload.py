@@ -4,10 +4,8 @@ import numpy as np
 
 from qnpipe.fitting.cleaning.screening import backlog
 from qnpipe.fitting.data.levels import Levels
+from qnpipe.fitting.thresholds import COLLAPSE
 from qnpipe.solvers.arrays import Array, Mask
-
-COLLAPSE = 3.0
-"""How many times slower a level must be than a busier one. Noise and a change of mix do not go so far."""
 
 
 def overloaded(levels: Levels, closed: bool) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from qnpipe.errors import QnpipeError, listing
 from qnpipe.model import Model
 from qnpipe.model.shapes import MOST_SERVERS
+from qnpipe.prediction.capacity import measured_peak
 from qnpipe.prediction.cautions import cautions
 from qnpipe.prediction.intervals import cautious_model, extrapolated
 from qnpipe.prediction.scenarios import Batch
@@ -102,8 +103,8 @@ def _headroom(model: Model, solution: Solution) -> tuple[float | None, str]:
     if fit and fit.measured_users and solution.network.closed[0]:
         highest, peak = loads[0], fit.measured_users[1]
         words = f"the measured peak of {show_count(peak, 'user')}"
-    elif fit and fit.measured_rate:
-        highest, peak = tidy(solution.throughput[0]).sum(), fit.measured_rate[1]
+    elif busiest := measured_peak(model):
+        highest, peak = tidy(solution.throughput[0]).sum(), busiest
         words = f"the measured peak of {show_number(peak)} requests/s"
     else:
         largest = (written := written_loads(model)[0]).argmax()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from qnpipe.prediction.capacity import Capacity
 from qnpipe.results import Frame, Result
 
 
@@ -29,6 +30,8 @@ class Sizing(Result):
     at_least: bool = False
     """True if the highest load is where a station's measurements end, so that the true one may be higher."""
     extrapolated: bool | None = None
+    capacity: Capacity | None = None
+    """Of a fitted system as it is today, whatever the goals."""
     fit: str | None = None
     out: str | None = None
 

@@ -7,7 +7,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from qnpipe.prediction.ranking import focus
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.sizing.result import Sizing
-from qnpipe.reports.page import curves, stations, words
+from qnpipe.reports.error_text import OVERLOADED_NOTE, own_error_sentence
+from qnpipe.reports.page import curves, own_levels, stations, words
 from qnpipe.reports.page.network import diagram
 from qnpipe.reports.page.words import Measured
 from qnpipe.reports.ranking_text import load_in_focus, ranking_table
@@ -22,7 +23,7 @@ _MOST_RANKED = 8
 def render_page(prediction: Prediction, measured: Measured | None, sizing: Sizing | None) -> str:
     batches = batches_of(prediction)
     solution = batches[0].solution
-    row = focus(solution)
+    row, fit = focus(solution), solution.network.model.fit
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -34,7 +35,11 @@ def render_page(prediction: Prediction, measured: Measured | None, sizing: Sizin
     page = environment.get_template("report.html").render(
         prediction=prediction,
         measured=measured,
-        fitted=solution.network.model.fit is not None,
+        misfit=words.misfit_notice(fit),
+        own_charts=own_levels.charts(fit),
+        own_errors=fit and own_error_sentence(fit),
+        own_overload=fit and any(level.overloaded for level in fit.levels),
+        overloaded_note=OVERLOADED_NOTE,
         figures=words.figures(batches[0], measured),
         answer=words.answer(batches[0], measured, len(warnings)),
         load=load_in_focus(batches[0]),
@@ -47,8 +52,8 @@ def render_page(prediction: Prediction, measured: Measured | None, sizing: Sizin
         times=stations.time_bars(solution, row),
         timeline=measured and stations.timeline(measured.windows),
         network=diagram(solution, row),
-        validation=measured and words.validation_table(measured.validation),
-        verdict=words.validation_sentence(measured, solution.network.model.fit is not None),
+        validation=words.held_out_table(measured),
+        verdict=words.validation_sentence(measured, fit is not None),
         parameters=stations.parameter_table(prediction),
         warnings=warnings,
     )

@@ -27,6 +27,20 @@ def ticks(top: float) -> list[float]:
     return [step * count for count in range(math.ceil(top / step - 1e-9) + 1)]
 
 
+def decades(least: float, most: float) -> list[float]:
+    """Round values for a logarithmic axis, from below `least` to above `most`."""
+    powers = range(math.floor(math.log10(least)) - 1, math.ceil(math.log10(most)) + 2)
+    sizes = (1, 3) if most < 1000 * least else (1,)
+    values = [size * 10.0**power for power in powers for size in sizes]
+    first, last = max(v for v in values if v < least), min(v for v in values if v > most)
+    return [value for value in values if first <= value <= last]
+
+
+def time_unit(longest: float) -> tuple[str, float]:
+    """The unit for an axis of times, and how many of it make a second."""
+    return ("ms", 1e3) if longest < 2 else ("s", 1.0)
+
+
 @dataclass
 class Chart:
     title: str
@@ -34,6 +48,7 @@ class Chart:
     y_label: str
     x_end: float
     y_ticks: Sequence[float]
+    """From 0, or else the axis is logarithmic."""
     y_scale: float = 1.0
     """From the data's unit to the axis's."""
     marks: list[Mark] = field(default_factory=list)
@@ -44,8 +59,9 @@ class Chart:
 
     def y(self, values: Array | float) -> Array:
         """What is far off the top is brought nearer, and the frame clips it."""
-        share = np.minimum(np.asarray(values) * self.y_scale / self.y_ticks[-1], 50)
-        return np.asarray(BOTTOM - (BOTTOM - TOP) * share).round(1)
+        scaled, first, last = np.asarray(values) * self.y_scale, self.y_ticks[0], self.y_ticks[-1]
+        share = np.log(np.maximum(scaled / first, 1)) / np.log(last / first) if first else scaled / last
+        return np.asarray(BOTTOM - (BOTTOM - TOP) * np.minimum(share, 50)).round(1)
 
     def x_axis(self) -> list[tuple[Array, str]]:
         rounded = [(tick, show_number(tick, 4)) for tick in ticks(self.x_end) if tick <= self.x_end * 1.0001]

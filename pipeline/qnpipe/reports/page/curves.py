@@ -9,7 +9,9 @@ from qnpipe.prediction.changes import describe
 from qnpipe.prediction.ranking import focus, quick_solver
 from qnpipe.prediction.scenarios import Batch, default_sweep
 from qnpipe.prediction.solving import solve_network
-from qnpipe.reports.page.chart import Chart, ticks
+from qnpipe.reports.capacity_text import has_no_upper_end
+from qnpipe.reports.page.chart import Chart, ticks, time_unit
+from qnpipe.reports.page.own_levels import by_level, draw_measured, level_loads
 from qnpipe.solvers.arrays import Array, Counts
 
 MOST_LINES = 6
@@ -50,7 +52,8 @@ def charts(batches: Sequence[Batch]) -> list[Chart]:
             _backdrop(chart, lines[0][0], measure, rows, alone=len(lines) == 1)
         for number, (_, _, label) in reversed(list(enumerate(lines))):
             chart.line(f"line c{number}", loads[rows], values[number], label)
-        chart.dots("dots", *points, "measured")
+        if single and network.model.fit:
+            draw_measured(chart, network.model.fit, points[0], measure)
         drawn.append(chart)
     return drawn
 
@@ -68,9 +71,10 @@ def _swept(batches: Sequence[Batch]) -> Sequence[Batch]:
 
 def _measured(batch: Batch, measure: str) -> tuple[Array, Array]:
     network = batch.solution.network
-    levels = network.model.fit.levels if network.model.fit and len(network.workloads) == 1 else ()
-    loads = [level.users if network.closed[0] else level.throughput for level in levels]
-    return np.array(loads, dtype=float), np.array([getattr(level, measure) for level in levels], dtype=float)
+    fit = network.model.fit
+    if fit is None or len(network.workloads) > 1:
+        return np.empty(0), np.empty(0)
+    return level_loads(fit, bool(network.closed[0])), by_level(fit, measure)
 
 
 def _frame(title: str, axis: str, end: float, values: Array, points: Array, batch: Batch) -> Chart:
@@ -80,7 +84,7 @@ def _frame(title: str, axis: str, end: float, values: Array, points: Array, batc
         # An open queue's time has no limit, and its last values would flatten all the rest.
         top = min(top, 12 * float(np.nanmax(values[:, 0], initial=0)))
     top = 1.05 * max(top, float(np.nanmax(points, initial=0)))
-    unit, scale = ("requests/s", 1.0) if not timed else ("ms", 1e3) if top < 2 else ("s", 1.0)
+    unit, scale = time_unit(top) if timed else ("requests/s", 1.0)
     return Chart(
         title, axis, f"{'Mean response time' if timed else title} ({unit})", end or 1, ticks(top * scale), scale
     )
@@ -100,7 +104,9 @@ def _backdrop(chart: Chart, batch: Batch, measure: str, rows: Counts, alone: boo
         chart.shade("over", most, "not known" if solution.at_least[0, 0] else "overloaded")
     if batch.versions:
         low, high = (end[rows, 0] for end in batch.intervals[measure])
-        chart.band("band", loads, low, high, "90% interval")
+        endless = measure == "response_time" and has_no_upper_end(batch, rows.tolist())
+        label = "90% interval; off the top, overload is not ruled out" if endless else "90% interval"
+        chart.band("band", loads, low, high, label)
     limits = bounds(solution)
     lower = np.fmax.reduce(limits[f"{measure}_lower"][rows, 0], axis=1)
     upper = np.fmin.reduce(limits[f"{measure}_upper"][rows, 0], axis=1)

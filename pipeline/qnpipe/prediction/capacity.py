@@ -1,0 +1,56 @@
+"""A model's capacity with what it rests on, as every report gives it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qnpipe.model import Model
+from qnpipe.model.evidence import HIDDEN, Basis
+from qnpipe.prediction.scenarios import Batch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capacity:
+    max_throughput: float | None
+    """Under `at_least`, the most that is proved. None if nothing is known."""
+    low: float | None = None
+    high: float | None = None
+    """The ends of the 90% interval."""
+    basis: Basis | None = None
+    """None where no logs speak to it: a written model, a fit by an earlier release, or some what-ifs."""
+    bottlenecks: tuple[str, ...] = ()
+    hidden: bool = False
+    """Whether a bottleneck is the limit that no monitor shows."""
+
+
+def measured_peak(model: Model) -> float | None:
+    """A fit by an earlier release knows only its heaviest level."""
+    if model.fit is None:
+        return None
+    return model.fit.measured_peak or (model.fit.measured_rate[1] if model.fit.measured_rate else None)
+
+
+def capacity_of(batch: Batch, row: int = 0, workload: int = 0) -> Capacity:
+    """One workload's, if it alone grows from the load in this row."""
+    solution, model = batch.solution, batch.solution.network.model
+    most = _known(solution.max_throughput[row, workload])
+    if solution.at_least[row, workload]:
+        return Capacity(max_throughput=most, basis="at_least")
+    basis = model.fit.basis if model.fit else None
+    # Think time changes the load, and any other what-if makes a system that was never measured.
+    changed = any(change.kind != "think" for change in batch.changes)
+    if basis == "at_least" and not changed:
+        return Capacity(max_throughput=measured_peak(model), basis="at_least")
+    if most is None:
+        return Capacity(max_throughput=None)
+    names = tuple(solution.network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[row]))
+    hidden = model.fit is not None and HIDDEN in names
+    if basis and changed:
+        basis = None if hidden else "at_most"
+    low, high = (_known(end[row, workload]) for end in batch.intervals["max_throughput"])
+    return Capacity(max_throughput=most, low=low, high=high, basis=basis, bottlenecks=names, hidden=hidden)
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,62 @@
+"""A capacity in words that say what it rests on, for every command and the page."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnpipe.errors import listing
+from qnpipe.model.evidence import HIDDEN
+from qnpipe.prediction.capacity import Capacity
+from qnpipe.prediction.scenarios import Batch
+from qnpipe.units import show_count, show_number, show_range
+
+WHAT_IS_HIDDEN = "a limit that no monitor shows, such as a pool, a lock or a network"
+HIDDEN_ADVICE = f"'{HIDDEN}' is {WHAT_IS_HIDDEN}. Find out what it is before you add servers."
+NO_UPPER_END = "the logs do not rule out overload at that load, so its response time has no upper end"
+
+_QUALIFIERS = {"estimated": "about ", "at_most": "at most ", "at_least": "at least "}
+_GROUNDS = {"measured": ", as measured", "estimated": ", estimated from response times"}
+
+
+def qualifier(capacity: Capacity) -> str:
+    """What goes before the figure, and before a headroom that follows from it."""
+    return _QUALIFIERS.get(capacity.basis or "", "")
+
+
+def short_capacity(capacity: Capacity, digits: int = 3) -> str:
+    """`at most 200/s`."""
+    if capacity.max_throughput is None:
+        return "not known"
+    return f"{qualifier(capacity)}{show_number(capacity.max_throughput, digits)}/s"
+
+
+def full_capacity(capacity: Capacity, users: float = 0, digits: int = 3, unit: str = "/s") -> str:
+    """With its interval and its grounds. `users` is how many saturate the system."""
+    text = short_capacity(capacity, digits).replace("/s", unit)
+    if capacity.max_throughput is None or capacity.basis == "at_least":
+        return text
+    if capacity.low is not None:
+        text += f" (90%: {show_range(capacity.low, capacity.high, digits)})"
+    text += _GROUNDS.get(capacity.basis or "", "")
+    if users >= 1.5:
+        text += f", saturating at about {show_count(users, 'user')}"
+    if capacity.basis == "at_most":
+        text += "; a limit that no monitor shows may come sooner"
+    return text
+
+
+def capacity_sentences(capacity: Capacity, users: float = 0, digits: int = 3) -> str:
+    if capacity.max_throughput is None:
+        return "No bottleneck is known: no station's capacity was measured."
+    highest = f"Highest throughput: {full_capacity(capacity, users, digits)}."
+    if not capacity.bottlenecks:
+        return f"No bottleneck is known. {highest}"
+    label = "Bottlenecks" if len(capacity.bottlenecks) > 1 else "Bottleneck"
+    verdict = f"{label}: {listing(capacity.bottlenecks)}. {highest}"
+    return f"{verdict}\n{HIDDEN_ADVICE}" if capacity.hidden else verdict
+
+
+def has_no_upper_end(batch: Batch, rows: Sequence[int]) -> bool:
+    """Whether the interval of the response time reaches overload at any of these loads."""
+    low, high = (end[list(rows)] for end in batch.intervals["response_time"])
+    return bool((np.isfinite(low) & np.isnan(high)).any())
