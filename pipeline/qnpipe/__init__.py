@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from qnpipe.api.size import size as size
     from qnpipe.api.validate import validate as validate
     from qnpipe.model import Model as Model
+    from qnpipe.model import Parallel as Parallel
+    from qnpipe.model import Pool as Pool
     from qnpipe.model import Stage as Stage
     from qnpipe.model import Station as Station
     from qnpipe.model import Workload as Workload
@@ -35,6 +37,8 @@ _HOMES = {
     "run": "nightly.run",
     "query": "api.query",
     "Model": "model",
+    "Parallel": "model",
+    "Pool": "model",
     "Stage": "model",
     "Station": "model",
     "Workload": "model",

@@ -9,6 +9,7 @@ from qnpipe.errors import suggest
 from qnpipe.model.devices import OWN_KEYS, check_device
 from qnpipe.model.faults import Fault, Key, located
 from qnpipe.model.network import Model, Station, Workload
+from qnpipe.model.pools import check_parallel, check_pools, check_priority
 from qnpipe.model.requests import describe_request
 from qnpipe.model.routes import check_total, switched_classes
 from qnpipe.model.shapes import build_model
@@ -47,6 +48,9 @@ def checked(tables: Mapping[str, Any]) -> Model:
         _check_service(("stations", name), station, classes)
         if station.kind not in OWN_KEYS:
             _check_servers(("stations", name), station)
+            check_priority(("stations", name), station, model.classes())
+    check_pools(model)
+    check_parallel(model)
     for name in model.routing:
         _check_class(("routing", name), classes)
     _check_demands(model)

@@ -45,7 +45,8 @@ class Station(_Table, frozen=True, kw_only=True):
     stages: tuple[Stage, ...] | dict[str, tuple[Stage, ...]] | None = None
     visits: PerClass | None = None
     background: float = 0.0
-    discipline: Literal["ps", "fcfs", "lcfs-pr"] = "ps"
+    discipline: Literal["ps", "fcfs", "lcfs-pr", "priority"] = "ps"
+    priority: tuple[str, ...] | None = None
     service_scv: float = 1.0
     speeds: tuple[float, ...] | None = None
     response_time_at: tuple[tuple[float, float], ...] | None = None
@@ -54,11 +55,34 @@ class Station(_Table, frozen=True, kw_only=True):
     cost: float | None = None
 
 
+class Pool(_Table, frozen=True, kw_only=True):
+    """Workers, connections or a lock. A request holds one of `size` tokens over all its visits to `holds`."""
+
+    size: int
+    holds: tuple[str, ...]
+    classes: tuple[str, ...] | None = None
+    """The classes that take a token. By default, all that visit a station in `holds`."""
+    queue_limit: int | None = None
+    """With this many waiting, an arrival is turned away."""
+    timeout: float | None = None
+    """The mean wait after which a request gives up."""
+    timeout_scv: float = 1.0
+    """1 is exponential patience, as in Erlang A, and 0 is a fixed timeout."""
+
+
+class Parallel(_Table, frozen=True, kw_only=True):
+    """Stations that a request visits at once. It goes on when the slowest is done."""
+
+    stations: tuple[str, ...]
+
+
 class Model(_Table, frozen=True, kw_only=True):
     """Workloads, the stations that they use, and each class's routing where it is known."""
 
     workloads: dict[str, Workload]
     stations: dict[str, Station]
+    pools: dict[str, Pool] = {}
+    parallel: dict[str, Parallel] = {}
     routing: dict[str, Routing] = {}
     fit: Evidence | None = None
 
@@ -67,6 +91,9 @@ class Model(_Table, frozen=True, kw_only=True):
         shares = self.workloads[workload].mix or {workload: 1.0}
         total = sum(shares.values())
         return {name: share / total for name, share in shares.items()}
+
+    def has_priorities(self) -> bool:
+        return any(station.priority for station in self.stations.values())
 
     def classes(self) -> list[str]:
         """The classes that requests start in."""

@@ -10,7 +10,7 @@ import msgspec
 from qnpipe.errors import suggest
 from qnpipe.model.evidence import Evidence
 from qnpipe.model.faults import Fault, Key
-from qnpipe.model.network import Model, Routing, Station, Workload
+from qnpipe.model.network import Model, Parallel, Pool, Routing, Station, Workload
 
 T = TypeVar("T", bound=msgspec.Struct)
 
@@ -34,21 +34,38 @@ _WANTED = {
     "response_time_at": "a list of [mean queue length, seconds per visit], such as [[0, 0.004], [8, 0.009]]",
     "sectors": "a whole number",
     "rotation_time": _SECONDS,
+    "size": "a whole number",
+    "queue_limit": "a whole number",
+    "timeout": _SECONDS,
+    "holds": 'a list of stations such as ["app", "db"]',
+    "stations": 'a list of stations such as ["prices", "reviews"]',
+    "classes": 'a list of classes such as ["checkout"]',
+    "priority": 'a list of classes, the most urgent first, such as ["checkout", "browse"]',
 }
-_ABOVE_ZERO = {"cost", "servers", "replicas", "speeds", "sectors", "rotation_time"}
-_MOST = {"servers": MOST_SERVERS, "users": MOST_USERS, "replicas": MOST_USERS, "sectors": MOST_SERVERS}
+_ABOVE_ZERO = {"cost", "servers", "replicas", "speeds", "sectors", "rotation_time", "size", "timeout"}
+_WHOLE = {"users", "replicas", "sectors", "size", "queue_limit"}
+_MOST = {
+    "servers": MOST_SERVERS,
+    "users": MOST_USERS,
+    "replicas": MOST_USERS,
+    "sectors": MOST_SERVERS,
+    "size": MOST_SERVERS,
+    "queue_limit": MOST_SERVERS,
+}
 
 
 def build_model(tables: Mapping[str, Any]) -> Model:
     _known_keys((), tables, ["format", *Model.__struct_fields__])
     workloads = {name: _entry(key, value, Workload) for key, name, value in _section(tables, "workloads")}
     stations = {name: _entry(key, value, Station) for key, name, value in _section(tables, "stations")}
+    pools = {name: _entry(key, value, Pool) for key, name, value in _section(tables, "pools")}
+    parallel = {name: _entry(key, value, Parallel) for key, name, value in _section(tables, "parallel")}
     routing = {name: _routing(key, value) for key, name, value in _section(tables, "routing")}
     try:
         fit = msgspec.convert(tables.get("fit"), Evidence | None)
     except msgspec.ValidationError as error:
         raise Fault(("fit",), f"cannot be read ({error}). Fit again, or delete this table.") from None
-    return Model(workloads=workloads, stations=stations, routing=routing, fit=fit)
+    return Model(workloads=workloads, stations=stations, pools=pools, parallel=parallel, routing=routing, fit=fit)
 
 
 def _section(tables: Mapping[str, Any], section: str) -> Iterator[tuple[Key, str, dict[str, Any]]]:
@@ -72,15 +89,23 @@ def _types(struct: type[msgspec.Struct]) -> dict[str, Any]:
     return {field.name: field.type for field in msgspec.structs.fields(struct)}
 
 
+@cache
+def _required(struct: type[msgspec.Struct]) -> list[str]:
+    return [field.name for field in msgspec.structs.fields(struct) if field.required]
+
+
 def _entry(key: Key, table: dict[str, Any], struct: type[T]) -> T:
     types = _types(struct)
     _known_keys(key, table, list(types))
+    for name in _required(struct):
+        if name not in table:
+            raise Fault(key, f"has no `{name}`. Give {_WANTED[name]}.")
     return struct(**{name: _value((*key, name), value, types[name]) for name, value in table.items()})
 
 
 def _value(key: Key, value: Any, kind: Any) -> Any:
     name = key[-1]
-    if isinstance(value, float) and value.is_integer() and name in {"users", "replicas", "sectors"}:
+    if isinstance(value, float) and value.is_integer() and name in _WHOLE:
         value = int(value)
     _in_range(key, value, name in _ABOVE_ZERO, _MOST.get(name, LARGEST))
     try:

@@ -48,7 +48,8 @@ def dump_model(model: Model) -> str:
 
 def _oldest_format(model: Model) -> int:
     """A model that needs nothing new is written so that earlier releases can read it."""
-    return 2 if model.fit and model.fit.basis else 1
+    new_parts = model.pools or model.parallel or model.has_priorities()
+    return 2 if new_parts or (model.fit and model.fit.basis) else 1
 
 
 def save_model(model: Model, path: PathLike) -> None:

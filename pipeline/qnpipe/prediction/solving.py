@@ -108,6 +108,9 @@ def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solut
 
 
 def _check_call(network: Network, count: int, solver: str) -> None:
+    model = network.model
+    if model.pools or model.parallel or model.has_priorities():
+        raise QnpipeError("pools, parallel calls and priorities cannot be solved yet. Remove them from the model.")
     kind, choices = ("closed", CLOSED) if network.closed.any() else ("only open", OPEN)
     if solver not in ("auto", *choices):
         known = solver in (*OPEN, *CLOSED)
