@@ -72,6 +72,10 @@ def test_overload_is_a_backlog_or_a_collapse_and_only_in_an_open_system():
     assert not overloaded(measured, closed=True).any()
 
 
+def test_a_quiet_level_that_is_slow_is_no_collapse():
+    assert not overloaded(levels([2, 20, 40], [2, 20, 40], [0.3, 0.03, 0.1]), closed=False).any()
+
+
 def test_the_response_times_of_overloaded_levels_are_not_held_against_the_model():
     measured = levels([10, 60, 70], [10, 50, 50], [0.025, 10, 20])
     evidence, findings = check_own_levels(one_queue(0.02), measured)

@@ -36,8 +36,8 @@ ROUGH = 0.25
 
 # The whole model
 
-COLLAPSE = 3.0
-"""An open level that is this many times slower than a busier one is overloaded. Noise does not go so far."""
+COLLAPSE = 2.0
+"""An open level that holds this many times the requests of a busier one is overloaded. Noise does not go so far."""
 
 LARGE_THROUGHPUT_ERROR = 0.10
 """Capacity is wanted within a tenth, which a model that misses its own throughputs by more cannot give."""

@@ -22,7 +22,10 @@ def overloaded(levels: Levels, closed: bool) -> Mask:
 def overloaded_at(rate: Array, throughput: Array, response_time: Array, seconds: Array) -> Mask:
     """The same for open levels in plain arrays."""
     # Where arrivals were not logged, overload still shows: another level got more done, and far sooner.
+    # The numbers present are compared, by Little's law, so that a quiet level that is merely slow (cold caches,
+    # the night's batch work) is not taken for a collapse.
+    present = throughput * response_time
     busier = throughput > throughput[:, None]
-    much_quicker = COLLAPSE * response_time < response_time[:, None]
-    collapsed = (busier & much_quicker).any(axis=1)
+    far_emptier = COLLAPSE * present < present[:, None]
+    collapsed = (busier & far_emptier).any(axis=1)
     return np.asarray(backlog(rate, throughput, seconds) | collapsed)

@@ -35,6 +35,8 @@ class Bars(NamedTuple):
 def utilization_bars(solution: Solution, row: int) -> Bars:
     busy, names = solution.utilization[row], solution.network.stations
     order = [k for k in np.argsort(-busy, kind="stable").tolist() if np.isfinite(busy[k])]
+    if not order:
+        return Bars([], "No station's capacity is known, and so no share of it.")
     bars = []
     for k in order[:MOST_BARS]:
         width, first = 100 * min(busy[k], 1), bool(solution.is_bottleneck[row, k])

@@ -63,7 +63,7 @@ def _capacity(batch: Batch, row: int) -> Capacity:
 
 
 def _bottleneck(capacity: Capacity) -> str:
-    return "not known" if capacity.basis == "at_least" else listing(capacity.bottlenecks, 3) or "none"
+    return listing(capacity.bottlenecks, 3) or "not known"
 
 
 def _peak(batch: Batch) -> tuple[float, str]:
