@@ -2,7 +2,7 @@
 
     python -m benchmarks.fit_example [FOLDER]
 
-The folder is like data/shop: levels of a minute each, and a monitor of cores 0 and 1. It prints Markdown.
+The folder is like data/shop: levels of a minute each, and a monitor that lists each core. It prints Markdown.
 """
 
 import sys
@@ -14,8 +14,13 @@ import numpy as np
 import qnpipe
 
 BUSY_MINUTE = """
-    select min(window_start) as opens from laws
-    where utilization >= 0.5 and observed_time > 59 and station <> 'system'"""
+    select min(minute) as opens
+    from (
+        select date_trunc('minute', start_time + (end_time - start_time) / 2) as minute
+        from core_counters
+        group by minute, station, core
+        having avg(utilization) >= 0.5 and sum(epoch(end_time - start_time)) > 50
+    )"""
 
 
 def plain_model(until, db):
@@ -28,7 +33,7 @@ def plain_model(until, db):
 
 def compare(folder, db):
     """By held-out level: the users, and (measured, fitted, plain) for throughput, response time and utilization."""
-    qnpipe.ingest(folder, db=db, cores="0,1")
+    qnpipe.ingest(folder, db=db)
     until = qnpipe.query(BUSY_MINUTE, db=db).opens[0].to_pydatetime()
     qnpipe.fit(db=db, until=until, name="light")
     checked = qnpipe.validate(db=db, name="light")

@@ -20,6 +20,7 @@ from qnpipe.prediction.sizing.answers import size_load, size_servers
 from qnpipe.prediction.sizing.goals import read_goals
 from qnpipe.prediction.sizing.result import Sizing
 from qnpipe.prediction.sizing.space import unit_of
+from qnpipe.prediction.whole_cpus import parts_of
 from qnpipe.reports.parquet import write_reports
 
 
@@ -82,10 +83,11 @@ def _held(model: Model, fixed: str | Sequence[str] | Mapping[str, float | str] |
     held: dict[str, Change | None] = {}
     for text in [texts] if isinstance(texts, str) else texts:
         name, _, count = (text, "", "") if text in model.stations or "=" not in text else text.rpartition("=")
-        if name not in model.stations:
+        if not model.stations.keys() >= set(parts_of(model, name)):
             raise UsageError(f"--fixed: the model has no station '{name}'. {suggest(name, model.stations)}")
+        unit = unit_of(model.stations[parts_of(model, name)[0]]) or "servers"
         try:
-            held[name] = Change(unit_of(model.stations[name]) or "servers", name, float(count)) if count else None
+            held[name] = Change(unit, name, float(count)) if count else None
         except ValueError:
             raise UsageError(f"--fixed: '{count}' is not a count. Write {name} or {name}=4.") from None
-    return held
+    return {part: None for name in held for part in parts_of(model, name, held)} | held

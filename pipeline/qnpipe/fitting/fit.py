@@ -11,6 +11,7 @@ from qnpipe.errors import UsageError, suggest
 from qnpipe.fitting.checks.own_levels import check_own_levels
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import find_levels
+from qnpipe.fitting.data.logged_stations import core_stations
 from qnpipe.fitting.data.observations import observe
 from qnpipe.fitting.data.timeline import timeline
 from qnpipe.fitting.estimation import workload
@@ -70,6 +71,8 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
         checked,
         warnings=tuple(item.message for item in findings if item.level == "warning"),
         inseparable=tuple(part.name for part in parts if not np.all(part.estimate.separated)),
+        cores=seen.cores.numbers,
+        core_stations=core_stations(seen.stations),
         draws=compact_draws(model, parts, rate, think_draws),
     )
     routing = fit_routing(seen, [data.logged for data in stations.stations], model.stations)

@@ -23,6 +23,8 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     servers: dict[str, float] = {}
     background: dict[str, float] = {}
     method: str | None = None
+    cores: dict[str, tuple[tuple[int, ...], ...]] | None = None
+    """No flag: the cores that an earlier fit took out of each CPU, to read other data in the same way."""
 
 
 def make_options(**given: Any) -> Options:

@@ -24,6 +24,15 @@ ROUGH = 0.25
 
 # Reading the data
 
+CORE_GAP = 0.08
+"""Of one core. Interrupts and a scheduler's habits make one core this much busier than the next without limiting it."""
+
+UNSCHEDULED_CORE_GAP = 0.25
+"""Of one core. A scheduler that always takes the first free core leaves at most 0.21 between one core and the next."""
+
+CORE_SPILL = 0.1
+"""The share of further work that must move from the busier cores to the others, to show that the work can move."""
+
 
 # Cleaning
 

@@ -69,5 +69,9 @@ class Evidence(_Table, frozen=True, kw_only=True):
     warnings: tuple[str, ...] = ()
     inseparable: tuple[str, ...] = ()
     """The stations at which classes share a demand, so that a change of mix cannot be predicted."""
+    cores: dict[str, tuple[tuple[int, ...], ...]] = {}
+    """By logged CPU station: the numbers of the cores in each station that the fit took out of it."""
+    core_stations: dict[str, tuple[str, ...]] = {}
+    """Those stations, by the name that the whole CPU would have in the model."""
     levels: tuple[Level, ...] = ()
     draws: Draws | None = None

@@ -46,8 +46,9 @@ def find_drift(db: Connection, previous: StoredFit, span: tuple[datetime, dateti
         "select station from fit_stations where fit_id = ? and method in ('regression', 'joint')", [previous.fit_id]
     ).fetchall()
     background = {name: previous.model.stations[name].background for (name,) in monitored}
+    cores = previous.model.fit.cores if previous.model.fit else {}
     try:
-        fitted = fit_model(db, [span], msgspec.structs.replace(options, background=background))
+        fitted = fit_model(db, [span], msgspec.structs.replace(options, background=background, cores=cores))
     except QnpipeError as error:
         return Drift(unjudged=f"drift cannot be judged from the new data: {error}")
     tables = fit_tables(fitted)

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qnpipe.errors import listing
+from qnpipe.model import Model
 from qnpipe.prediction.changes import Change
 from qnpipe.prediction.closed_part import EXACT
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
+from qnpipe.prediction.whole_cpus import parts_of
 from qnpipe.solvers.arrays import Mask
 from qnpipe.units import show_count, show_number, show_percent
 
@@ -22,6 +24,7 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool, interva
     if network.model.fit:
         yield from network.model.fit.warnings
         yield from _of_classes(batches[0].changes, network.model.fit.inseparable)
+        yield from _of_cores(network.model, batches[0].changes)
         if intervals and network.model.fit.draws and not batches[0].versions:
             yield "there are too many scenarios to give each its intervals. Ask for fewer to have them."
     if (full := np.concatenate([(item.overloaded & ~network.at_least).any(axis=1) for item in solutions])).any():
@@ -51,6 +54,16 @@ def _of_classes(changes: Sequence[Change], inseparable: Sequence[str]) -> Iterat
             f"the fit could not separate the classes at {listing(touched)}, so what this change of mix or demand "
             "does there is not known. Measure at more than one mix."
         )
+
+
+def _of_cores(model: Model, changes: Sequence[Change]) -> Iterator[str]:
+    resized = [change.target for change in changes if change.kind == "servers"]
+    for whole in resized:
+        if cores := [part for part in parts_of(model, whole, resized) if part != whole]:
+            yield (
+                f"--servers {whole} counts all the host's cores, and more of them do not relieve {listing(cores)}. "
+                f"If that work can be spread over more cores, give --servers {cores[0]}=N."
+            )
 
 
 def _some(chosen: Mask) -> str:

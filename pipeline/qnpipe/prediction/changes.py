@@ -1,6 +1,6 @@
 """What-if changes to a Model. A scenario is a list of them, and a new kind is one line in CHANGES."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from qnpipe.errors import UsageError, suggest
 from qnpipe.model import Model, Stage, Station, Workload
 from qnpipe.model.shapes import LARGEST, MOST_SERVERS, MOST_USERS, out_of_range
-from qnpipe.prediction.class_changes import with_demand, with_shares
+from qnpipe.prediction.class_changes import check_class, with_demand, with_shares
+from qnpipe.prediction.whole_cpus import parts_of, shared_demand, shared_servers
 from qnpipe.units import show_duration
 
 
@@ -104,9 +105,37 @@ def check_value(kind: str, value: float) -> None:
         raise UsageError(f"--{kind}: cannot be {value:g}. {fix or 'Give a whole number.'}")
 
 
+def _by_station(model: Model, changes: Sequence[Change]) -> Iterator[Change]:
+    """With each change to a whole CPU made into changes to the stations that the fit made of it."""
+    for change in changes:
+        named = [other.target for other in changes if other.kind == change.kind]
+        if change.kind == "demand":
+            yield from _demand_by_station(model, change, named)
+            continue
+        is_of_station = CHANGES[change.kind].section == "stations"
+        parts = parts_of(model, change.target, named) if is_of_station else [change.target]
+        if change.kind == "servers" and parts != [change.target]:
+            values = shared_servers(model, change.target, parts, change.value)
+        else:
+            values = dict.fromkeys(parts, change.value)
+        yield from (Change(change.kind, part, value) for part, value in values.items())
+
+
+def _demand_by_station(model: Model, change: Change, named: Sequence[str]) -> list[Change]:
+    for whole in model.fit.core_stations if model.fit else ():
+        member = change.target.removeprefix(f"{whole}:")
+        if member != change.target:
+            check_class(model, "demand", member)
+            parts = parts_of(model, whole, [target.removesuffix(f":{member}") for target in named])
+            if parts != [whole]:
+                demands = shared_demand(model, parts, member, change.value)
+                return [Change("demand", f"{part}:{member}", demand) for part, demand in demands.items()]
+    return [change]
+
+
 def apply_changes(model: Model, changes: Iterable[Change]) -> Model:
     shares = {}
-    for change in changes:
+    for change in _by_station(model, list(changes)):
         rule = CHANGES[change.kind]
         check_value(change.kind, change.value)
         if change.kind == "mix":

@@ -46,6 +46,7 @@ class Comparison:
 def compare(db: Connection, model: Model, spans: Sequence[Span], options: Options) -> Comparison:
     """Each level is predicted from its load and its mix, and from nothing else that was measured."""
     [(name, workload)] = model.workloads.items()
+    options = replace(options, cores=model.fit.cores if model.fit else {})
     seen = with_users(observe(db, spans, options, list(model.mix(name))))
     closed = workload.users is not None and bool(np.nansum(seen.system.users) > 0)
     warnings = []

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
+from qnpipe.fitting.data.cores import Cores, find_cores
 from qnpipe.fitting.data.coverage import SYSTEM, Coverage, find_coverage
 from qnpipe.fitting.data.laws import Laws, combined, mean
 from qnpipe.fitting.data.logged_stations import LoggedStation, find_logged_stations
@@ -44,6 +45,7 @@ class Observations:
     width: float
     """The length of a period, unless counters are coarser."""
     findings: tuple[Finding, ...]
+    cores: Cores
     users_from_ids: bool = False
 
     @property
@@ -86,7 +88,6 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
     """With `classes`, requests are sorted into those of an earlier fit."""
     coverage = find_coverage(db, spans, options)
     windows = read_windows(db, coverage, options.window)
-    places = find_logged_stations(coverage, windows, options)
     system = _requests(coverage, windows)
     counts = system.counted @ np.nan_to_num(system.class_throughput)
     if not counts.sum() > 0:
@@ -94,6 +95,8 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
             "no request completed in the data, or in a whole interval between --since and --until, so there is "
             "nothing to fit. Ingest logs of a time when the system had load."
         )
+    cores = find_cores(db, windows, system, options)
+    places = find_logged_stations(coverage, windows, system, cores, options)
     sample = read_sample(db, coverage, windows)
     kept, class_map = _sort_classes(coverage.classes, counts, classes)
     membership = (class_map[:, None] == np.arange(len(kept))).astype(float)
@@ -108,11 +111,13 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
         class_map=class_map,
         system=discounted(system.pooled(membership), cost),
         failure_cost=cost,
+        cores=cores,
         stations=tuple(replace(place, laws=_pooled(place.laws, membership)) for place in places),
         width=options.window or choose_width(system, monitors[0] if monitors else None),
         findings=(
             *_whose_count(coverage, windows),
             *inner,
+            *cores.findings_at(name for place in places for name in place.members),
             *_pooling(coverage.classes, counts, kept),
             *_failures(system, cost),
         ),

@@ -10,6 +10,7 @@ from qnpipe.errors import UsageError, suggest
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.percentiles import percentiles
 from qnpipe.prediction.solution import Solution
+from qnpipe.prediction.whole_cpus import parts_of
 from qnpipe.solvers.arrays import Array, ratio
 from qnpipe.units import parse_duration, show_duration, show_percent
 
@@ -82,8 +83,10 @@ def _subjects(text: str, measure: str, name: str | None, network: Network) -> tu
         scopes = {"station": network.stations}
     if name is not None and not any(name in names for names in scopes.values()):
         name = name.removesuffix(":")
+    # Each part of a whole CPU is held to a goal for its utilization.
+    meant = parts_of(network.model, name) if name and measure == "utilization" else [name or ""]
     for scope, names in scopes.items():
-        places = [place for place, known in enumerate(names) if name in (None, known)]
+        places = [place for place, known in enumerate(names) if name is None or known in meant]
         if not places:
             continue
         if scope == "station" and measure.startswith("p"):
