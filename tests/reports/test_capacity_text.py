@@ -65,8 +65,10 @@ def test_a_hidden_limit_is_explained_and_nobody_is_told_to_buy_servers_for_it(cl
     model = fitted("estimated", HIDDEN)
     out = cli("predict", "--model", model).out
     assert "Bottleneck: hidden. Highest throughput: about 40/s" in out
-    assert all("'hidden' is a limit that no monitor shows" in text for text in (out, page()))
+    assert all(" is a limit that no monitor shows" in text for text in (out, page()))
     assert qnpipe.predict(model=model).ranking.query("station == 'hidden'").change.tolist() == ["speedup"]
+    out = cli("size", "--model", model, "--rate", 100, "--goal", "mean<1s", "--fixed", "hidden").out
+    assert "no server can be bought for it" in out
     # At 100/s, the CPU is half busy and 2.5 requests are in the hidden station.
     out = cli("size", "--model", model, "--rate", 100, "--goal", "utilization<90%").out
     assert "the goals need 1 server, against 1 today" in out
@@ -80,3 +82,8 @@ def test_an_interval_that_reaches_overload_has_no_upper_end(cli):
     assert "6.67 ms or more" in out and "do not rule out overload" in out
     assert "overload is not ruled out" in page()
     assert "rule out" not in cli("predict", "--model", model, "--rate", 10).out
+
+
+def test_a_change_that_gains_nothing_is_not_advised(cli):
+    """With 100 users and no thinking, the slower station sets both throughput and response time."""
+    assert "one more server" not in cli("predict", "--model", fitted("measured", HIDDEN), "--users", 100).out

@@ -11,7 +11,7 @@ from qnpipe.prediction.scenarios import Batch
 from qnpipe.units import show_count, show_number, show_range
 
 WHAT_IS_HIDDEN = "a limit that no monitor shows, such as a pool, a lock or a network"
-HIDDEN_ADVICE = f"'{HIDDEN}' is {WHAT_IS_HIDDEN}. Find out what it is before you add servers."
+FIND_IT = "Find out what it is before you add servers."
 NO_UPPER_END = "the logs do not rule out overload at that load, so its response time has no upper end"
 
 _QUALIFIERS = {"estimated": "about ", "at_most": "at most ", "at_least": "at least "}
@@ -53,7 +53,7 @@ def capacity_sentences(capacity: Capacity, users: float = 0, digits: int = 3) ->
         return f"No bottleneck is known. {highest}"
     label = "Bottlenecks" if len(capacity.bottlenecks) > 1 else "Bottleneck"
     verdict = f"{label}: {listing(capacity.bottlenecks)}. {highest}"
-    return f"{verdict}\n{HIDDEN_ADVICE}" if capacity.hidden else verdict
+    return f"{verdict}\n'{HIDDEN}' is {WHAT_IS_HIDDEN}. {FIND_IT}" if capacity.hidden else verdict
 
 
 def has_no_upper_end(batch: Batch, rows: Sequence[int]) -> bool:

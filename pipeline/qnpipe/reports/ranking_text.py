@@ -1,5 +1,7 @@
 """The ranking of stations in words, for the terminal and the page."""
 
+from typing import Any
+
 from qnpipe.model.evidence import HIDDEN
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.ranking import FASTER, focus, next_bottleneck
@@ -10,12 +12,15 @@ from qnpipe.reports.capacity_text import WHAT_IS_HIDDEN
 from qnpipe.reports.terminal import Table
 from qnpipe.units import show_count, show_number
 
+_LEAST_GAIN = 5e-4
+"""Less would read as 0.0%."""
 _CHANGES = {"servers": "one more server", "replicas": "one more replica", "speedup": f"{FASTER - 1:.0%} more speed"}
 
 
 def ranking_table(prediction: Prediction, most: int) -> Table:
     network = batches_of(prediction)[0].solution.network
     unsure = {name for name, marked in zip(network.stations, network.at_least, strict=True) if marked}
+    helpful = [row for row in prediction.tables["ranking"].to_pylist() if not _is_useless(row)]
     rows = [
         [
             row["station"],
@@ -24,13 +29,19 @@ def ranking_table(prediction: Prediction, most: int) -> Table:
             _change(row["max_throughput_gain"], 1),
             "not known" if row["bottleneck"] in unsure else row["bottleneck"] or "-",
         ]
-        for row in prediction.tables["ranking"].slice(0, most).to_pylist()
+        for row in helpful[:most]
     ]
     return Table(["station", "with", "response time", "capacity", "bottleneck then"], rows, (0, 1, 4))
 
 
+def _is_useless(row: dict[str, Any]) -> bool:
+    """A gain that was not worked out may be any size."""
+    time, capacity = row["response_time_gain"], row["max_throughput_gain"]
+    return time is not None and time < _LEAST_GAIN and (capacity or 0) < _LEAST_GAIN
+
+
 def _change(gain: float | None, sign: int) -> str:
-    return "-" if gain is None else "same" if abs(gain) < 5e-4 else f"{sign * gain:+.1%}"
+    return "-" if gain is None else "same" if abs(gain) < _LEAST_GAIN else f"{sign * gain:+.1%}"
 
 
 def load_in_focus(batch: Batch) -> str:

@@ -111,6 +111,11 @@ def _out_of_reach(sizing: Sizing) -> list[str]:
         + ("the load has no steady state." if row["value"] is None else f"the best possible is {_value(row)}.")
         for row in failing
     ] or [f"{opening} the goals at {_load(sizing)}: the load has no steady state."]
+    if sizing.capacity is not None and HIDDEN in held:
+        held.remove(HIDDEN)
+        sentences.append(f"That is with '{HIDDEN}' as it is today, since no server can be bought for it.")
+        if not held:
+            return sentences
     if held:
         return [*sentences, f"That is with {listing(held)} held at today's size or at the size given."]
     return [*sentences, "That is the time in service, with no waiting. Only faster servers or less work would cut it."]

@@ -10,14 +10,14 @@ import pyarrow as pa
 
 from qnpipe.errors import listing
 from qnpipe.model import Evidence
-from qnpipe.model.evidence import MISFIT
+from qnpipe.model.evidence import HIDDEN, MISFIT
 from qnpipe.prediction.bounds import saturation_users
 from qnpipe.prediction.capacity import Capacity, capacity_of, measured_peak
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.ranking import focus
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
-from qnpipe.reports.capacity_text import HIDDEN_ADVICE, full_capacity, qualifier, short_capacity
+from qnpipe.reports.capacity_text import FIND_IT, WHAT_IS_HIDDEN, full_capacity, qualifier, short_capacity
 from qnpipe.reports.error_text import telling, validation_table
 from qnpipe.reports.page.curves import spread
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence
@@ -131,7 +131,9 @@ def _bottleneck_sentence(solution: Solution, capacity: Capacity) -> str:
         return "The bottleneck is not known: that figure is only as far as the measurements go."
     opening = "Of what is monitored, the first to fill is" if capacity.basis == "at_most" else "It is limited by"
     first = f"{opening} {_bottleneck(capacity)}."
-    return " ".join(filter(None, [first, HIDDEN_ADVICE if capacity.hidden else "", next_sentence(solution)]))
+    if capacity.hidden:
+        first = f"The bottleneck, '{HIDDEN}', is {WHAT_IS_HIDDEN}. {FIND_IT}"
+    return f"{first} {next_sentence(solution)}".strip()
 
 
 def _headroom_sentence(batch: Batch, capacity: Capacity) -> str:
