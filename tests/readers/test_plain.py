@@ -1,4 +1,4 @@
-"""The three plain shapes in each container."""
+"""Stays, streams and counters in each container."""
 
 import gzip
 import json

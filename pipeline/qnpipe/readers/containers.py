@@ -6,6 +6,7 @@ from qnpipe.errors import listing
 from qnpipe.readers.delimited import delimited_table, find_layout
 from qnpipe.readers.fields import find_fields
 from qnpipe.readers.json_lines import array_path, as_json_lines, head_objects, json_table
+from qnpipe.readers.levels.columns import find_level_columns
 from qnpipe.readers.log import Log
 from qnpipe.readers.parquet import parquet_table
 from qnpipe.readers.plain import read_table
@@ -34,21 +35,26 @@ def _read_json(log: Log) -> Reading:
 
 
 def _read_workbook(log: Log) -> Reading:
-    """The one sheet that holds a log. Sheets of notes or summaries are passed over."""
-    logs, refusals = {}, []
+    """The one sheet that holds a log. Notes are passed over, and so are load levels beside a log."""
+    logs, levels, refusals = {}, {}, []
     for name, sheet in sheets(log):
         try:
             table = _delimited(sheet, "\t")
-            find_fields(replace(sheet, notes=[]), table)
-            logs[name] = sheet, table
+            if find_level_columns(replace(sheet, notes=[]), table):
+                levels[name] = sheet, table
+            else:
+                find_fields(replace(sheet, notes=[]), table)
+                logs[name] = sheet, table
         except NotALog as refusal:
             refusals.append((sheet.scan.size, refusal))
+    has_others = bool(refusals or (logs and levels))
+    logs = logs or levels
     if len(logs) > 1:
         raise log.error(f"several sheets hold a log ({listing(logs)}). Choose with --sheet, or save each as CSV.")
     if not logs:
         raise max(refusals, key=lambda each: each[0])[1] if refusals else NotALog(f"{log.path}: no sheet is visible.")
     [(name, (sheet, table))] = logs.items()
-    if refusals:
+    if has_others:
         log.note(f"Only the sheet '{name}' was read.")
     return read_table(sheet, table)
 

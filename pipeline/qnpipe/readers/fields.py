@@ -9,6 +9,7 @@ from qnpipe.readers import values
 from qnpipe.readers.columns import Fields, claim, dated, is_named, mapped_columns, with_parts
 from qnpipe.readers.headers import ACTIVITY, CASE, FIELDS, SHAPES, TIMESTAMP, split_header
 from qnpipe.readers.instants import instant
+from qnpipe.readers.levels.names import LEVEL_FIELDS, rank
 from qnpipe.readers.log import Log
 from qnpipe.readers.options import Options
 from qnpipe.readers.reading import NotALog
@@ -69,6 +70,8 @@ def _shape(log: Log, table: Table, mapped: Fields) -> tuple[str, Fields]:
     as_stays = {_AS_STAYS.get(field, field): column for field, column in mapped.items()}
     if as_stays.keys() - {"timestamp"} <= SHAPES["stays"].keys():
         found["stays"] = claim(table, SHAPES["stays"], as_stays)
+    if not found and mapped.keys() <= {*LEVEL_FIELDS, *SHAPES["counters"]}:
+        raise _no_shape(log, table)
     if not found:
         raise UsageError(f"--map: no one shape of table has the fields {listing(mapped)}. See docs/logs.md.")
     stream, stays, counters = (found.get(shape, {}) for shape in SHAPES)
@@ -174,7 +177,10 @@ def _no_shape(log: Log, table: Table) -> Exception:
     have = f"its columns ({listing(headers, 12)})" if headers else "its columns, which have no header,"
     text = (
         f"{have} are not those of a log. It needs two of arrival, completion and duration; or timestamp and event; "
-        "or timestamp and a counter such as completions or utilization. Name them with --map FIELD=COLUMN, "
+        "or timestamp and a counter such as completions or utilization; or, for load levels, users or rate, and "
+        "throughput. Name them with --map FIELD=COLUMN, "
         "where COLUMN is a header or a position from 1."
     )
+    if served := [header for header in headers if rank(header, "throughput") is not None]:
+        text += f" If each row is a load level that was served in full, pass --map 'rate={served[0]}'."
     return log.error(text, 1) if log.options.map else NotALog(f"{log.path}: {text}")

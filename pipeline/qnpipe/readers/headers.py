@@ -4,17 +4,8 @@ import re
 from functools import lru_cache
 from unicodedata import normalize
 
-UNIT_WORDS = {
-    "ns": "ns|nsecs?|nanos?|nanoseconds?",
-    "us": "us|µs|μs|usecs?|micros?|microseconds?",
-    "ms": "ms|msecs?|millis?|millisecs?|milliseconds?",
-    "s": "s|secs?|seconds?",
-    "min": "mins?|minutes?",
-    "h": "h|hrs?|hours?",
-    "d": "days?",
-    "percent": "%|pct|percent|percentage",
-    "fraction": "fraction|ratio",
-}
+from qnpipe.readers.levels.names import LEVEL_FIELDS, is_level_header
+from qnpipe.readers.unit_words import unit_of
 
 TIMESTAMP = (
     "timestamp time_timestamp time_stamp datetime date_time event_time event_timestamp time ts t epoch unix_time "
@@ -78,7 +69,7 @@ SHAPES: dict[str, dict[str, str]] = {
         "class": _CLASS,
     },
 }
-FIELDS = {field for fields in SHAPES.values() for field in fields}
+FIELDS = {field for fields in SHAPES.values() for field in fields} | set(LEVEL_FIELDS)
 _KNOWN = {header for fields in SHAPES.values() for headers in fields.values() for header in headers.split()}
 
 
@@ -92,20 +83,16 @@ def split_header(header: str) -> tuple[str, str | None]:
     spaced = re.sub(r"[(\[][^)\]]*/\s*(\w+)\s*[)\]]", r" \1", spaced).replace("/", " per ")
     words = re.findall(r"%|[^\W_]+", spaced)
     words = words[:1] + [word for word in words[1:] if word not in ("utc", "epoch", "unix")]
-    units = {i: unit for i, word in enumerate(words) if (i or word == "%") and (unit := _unit(word))}
+    units = {i: unit for i, word in enumerate(words) if (i or word == "%") and (unit := unit_of(word))}
     stem = "_".join(word for i, word in enumerate(words) if i not in units)
     return (stem.removesuffix("_in"), units[max(units)]) if units else (stem, None)
 
 
 def is_known(header: str) -> bool:
-    return len(header) < 100 and split_header(header)[0] in _KNOWN
+    return len(header) < 100 and (split_header(header)[0] in _KNOWN or is_level_header(header))
 
 
 def is_unit(cell: str) -> bool:
     """Whether a cell could stand in a row of units: `ms`, `[s]`, `req/s`, or a dash for none."""
     word = cell.strip("()[] ").lower()
-    return word in ("-", "utc") or _unit(word.rpartition("/")[2]) is not None
-
-
-def _unit(word: str) -> str | None:
-    return next((unit for unit, spelling in UNIT_WORDS.items() if re.fullmatch(spelling, word)), None)
+    return word in ("-", "utc") or unit_of(word.rpartition("/")[2]) is not None

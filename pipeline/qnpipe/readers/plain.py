@@ -1,4 +1,4 @@
-"""Plain tables in the three shapes: stays, a stream of events, and counters."""
+"""Plain tables in the four shapes: stays, a stream of events, counters, and load levels."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,6 +10,8 @@ from qnpipe.readers.fields import INSTANTS, find_fields, is_process_log
 from qnpipe.readers.headers import FAILED, SHAPES, split_header
 from qnpipe.readers.instants import instant
 from qnpipe.readers.intervals import stamped_intervals
+from qnpipe.readers.levels.columns import find_level_columns
+from qnpipe.readers.levels.reader import read_levels
 from qnpipe.readers.log import Log
 from qnpipe.readers.options import Options
 from qnpipe.readers.reading import NotALog, Reading
@@ -87,6 +89,8 @@ def read_table(log: Log, table: Table) -> Reading:
     if not any(column.sample for column in table.columns) and not table.rows:
         raise NotALog(f"{log.path}: the file has a header and no rows. Check that the tool has written to it.")
     table = _with_labels(log, table)
+    if levels := find_level_columns(log, table):
+        return read_levels(log, table, levels)
     shape, columns = find_fields(log, table)
     for name, given in (("station", log.options.station), ("class", log.options.class_)):
         if given and name in columns and name not in log.options.map:

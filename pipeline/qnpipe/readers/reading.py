@@ -6,6 +6,7 @@ and `--servers` where a row has none, makes the checks that hold for every forma
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 from qnpipe.errors import QnpipeError
@@ -58,6 +59,9 @@ SPAN_COLUMNS = ROW_COLUMNS | {  # See sql/schema/spans.sql.
     "sample_rate": "double",
 }
 
+MADE_UP_ORIGIN = datetime(2000, 1, 1)
+"""Where made-up times begin: before any real log, and after those that count from 1970-01-01."""
+
 Records = Callable[[], Iterable[tuple[int, str]]]
 """Goes through a file's rows in order, giving each one's line number and text. Used only to report rejects."""
 
@@ -83,6 +87,10 @@ class Reading:
     """Rows that the reader left out before SQL saw them."""
     shape: str | None = None
     """Added to the format's name, for a format that can hold different things."""
+    has_made_up_times: bool = False
+    """The counters are load levels that the warehouse may move to a time that is free."""
+    has_applied_servers: bool = False
+    """The reader has given `--servers` to the stations that it is meant for, and the others have none."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from qnpipe.readers.table import stage
 from qnpipe.sql_files import sql
 from qnpipe.units import show_count
 from qnpipe.warehouse.connection import in_any_order
+from qnpipe.warehouse.placing import place_levels
 from qnpipe.warehouse.schema import Connection
 from qnpipe.warehouse.spans import derive_events, events_of, mark_traces
 
@@ -55,8 +56,10 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
         _define_found(log, "found_stays", reading.stays, STAY_COLUMNS)
         stored += _insert(db, source_id, "events", sql("loading/checked_stays"), reading.rows)
     if reading.counters:
-        _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS)
+        _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS, reading.has_applied_servers)
         db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
+        if reading.has_made_up_times:
+            place_levels(log)
         checked = f"select * exclude (resource), '{reading.vantage} counters' as feed from checked_counters"
         stored += _insert(db, source_id, "readings", checked, None)
     if reading.cores:
@@ -88,7 +91,7 @@ def remove_rows(db: Connection, source_id: int) -> None:
         derive_events(db, None)
 
 
-def _define_found(log: Log, name: str, query: str, types: Mapping[str, str]) -> None:
+def _define_found(log: Log, name: str, query: str, types: Mapping[str, str], has_servers: bool = False) -> None:
     """A view of the reader's query with every column present, and defaults where it has no value."""
     options = log.options
     defaults = {
@@ -97,7 +100,7 @@ def _define_found(log: Log, name: str, query: str, types: Mapping[str, str]) -> 
         "weight": "1",
         "station": log.bind(options.station or "system"),
         "class": log.bind(options.class_ or "all"),
-        "servers": log.bind(options.servers),
+        "servers": log.bind(None if has_servers else options.servers),
     }
     present = set(log.db.sql(query).columns)
     columns = ", ".join(
