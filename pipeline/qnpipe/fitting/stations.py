@@ -83,11 +83,8 @@ def _with_clocks(
     for item in stations:
         if item.logged.monitored and not item.counts_requests and item.own.busy.any():
             hosts.setdefault(item.name.rpartition("/")[0] or item.name, []).append(item)
-    wrong = set()
-    for members in hosts.values():
-        if text := clocks.disagreement(db, seen, members):
-            findings.append(warning("clocks", text))
-            wrong |= {item.name for item in members}
+    wrong = clocks.disagreements(db, seen, list(hosts.values()))
+    findings += [warning("clocks", text) for text in dict.fromkeys(wrong.values())]
     return [replace(item, clock_agrees=item.name not in wrong) for item in stations]
 
 

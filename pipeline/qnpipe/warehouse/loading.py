@@ -16,6 +16,7 @@ from qnpipe.warehouse.connection import in_any_order
 from qnpipe.warehouse.placing import place_levels
 from qnpipe.warehouse.schema import Connection
 from qnpipe.warehouse.spans import derive_events, events_of, mark_traces
+from qnpipe.warehouse.stray_stays import set_aside_stray_stays
 
 SOURCE_TABLES = (
     "sources",
@@ -51,10 +52,11 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     db = log.db
     remove_rows(db, source_id)
     db.execute(f"create or replace temp table oddities ({_ODDITY_COLUMNS})")
-    stored = 0
+    stored = strays = 0
     if reading.stays:
         _define_found(log, "found_stays", reading.stays, STAY_COLUMNS)
         stored += _insert(db, source_id, "events", sql("loading/checked_stays"), reading.rows)
+        strays = set_aside_stray_stays(log, source_id)
     if reading.counters:
         _define_found(log, "found_counters", reading.counters, COUNTER_COLUMNS, reading.has_applied_servers)
         db.execute(f"create or replace temp table checked_counters as {sql('loading/checked_counters')}")
@@ -67,7 +69,7 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
     if reading.spans:
         _define_found(log, "found_spans", reading.spans, SPAN_COLUMNS)
         stored += _insert(db, source_id, "spans", "select * from found_spans", None)
-    counts = _count(db, stored, reading.skipped)
+    counts = _count(db, stored - strays, reading.skipped + strays)
     if counts.rejected:
         rejects = stage(log, _REJECT_COLUMNS, _located_rejects(log, source_id, reading))
         db.execute(f"insert into rejects {rejects}")

@@ -66,7 +66,10 @@ def _outliers(data: StationData, usable: Mask, saturated: Mask) -> Mask:
     residuals = np.ones(len(busy))
     for _ in range(25):
         line = fit_line(design, busy, trusted * data.seconds / np.maximum(np.abs(residuals), floor))
+        settled = np.abs(line.residuals - residuals).max() < floor / 10
         residuals = line.residuals
+        if settled:
+            break
     # Noise grows with the work done, and shrinks with the length of the period.
     scale = np.sqrt((line.fitted + mean(busy, data.seconds) + floor) / data.seconds)
     scaled = np.abs(residuals) / scale

@@ -1,15 +1,17 @@
 """What the warehouse covers within some spans of time, and which station counts the requests."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from qnpipe.errors import QnpipeError, listing
-from qnpipe.fitting.findings import epoch, show_span
+from qnpipe.fitting.findings import Finding, epoch, show_span, warning
 from qnpipe.fitting.options import ALL_TIME, Options, Span
 from qnpipe.sql_files import sql
 from qnpipe.warehouse.schema import Connection
+from qnpipe.warehouse.stray_stays import SET_ASIDE
 
 SYSTEM = "system"
 Stretch = tuple[float, float]
@@ -47,19 +49,34 @@ class Coverage:
     covered: tuple[Covered, ...]
     counters: tuple[str, ...]
     """The station whose completions are the system's, or the members of the group whose are."""
+    pools: Mapping[str, str] = field(default_factory=dict)
+    """For each class that is not read apart, the name of its pool."""
 
-    @property
+    @cached_property
     def stations(self) -> list[str]:
         return list(dict.fromkeys(item.station for item in self.logged))
 
-    @property
+    @cached_property
     def classes(self) -> list[str]:
-        return sorted({item.class_name for item in self.logged})
+        """As they are read: with each pool in place of its classes."""
+        return sorted({self.pools.get(item.class_name, item.class_name) for item in self.logged})
+
+    @property
+    def pool_rows(self) -> list[dict[str, str]]:
+        """The argument of sql/laws/class_pools.sql."""
+        return [{"class": name, "pool": pool} for name, pool in self.pools.items()]
 
     def stretches(self, stations: Sequence[str], quantity: str) -> list[Stretch]:
-        return united(item[3:] for item in self.covered if item.station in stations and item.quantity == quantity)
+        return united(item[3:] for name in stations for item in self._covered_at.get((name, quantity), ()))
 
-    @property
+    @cached_property
+    def _covered_at(self) -> dict[tuple[str, str], list[Covered]]:
+        found: dict[tuple[str, str], list[Covered]] = {}
+        for item in self.covered:
+            found.setdefault((item.station, item.quantity), []).append(item)
+        return found
+
+    @cached_property
     def requests(self) -> list[Stretch]:
         return self.stretches(self.counters, "completions")
 
@@ -76,6 +93,16 @@ def find_coverage(db: Connection, spans: Sequence[Span], options: Options) -> Co
         raise _no_data(db, spans)
     counted = {item.station for item in covered if item.quantity == "completions"}
     return Coverage(tuple(spans), logged, covered, _counters(logged, counted, options))
+
+
+def stray_stays(db: Connection, coverage: Coverage) -> list[Finding]:
+    """What was set aside as these logs were ingested."""
+    values = {"since": coverage.spans[0][0], "until": coverage.spans[-1][1], "opening": SET_ASIDE}
+    found = [f"{file}: {text}" for file, text in db.execute(sql("fitting/source_notes"), values).fetchall()]
+    if not found:
+        return []
+    more = f" So were stays in {len(found) - 1} more places: see the notes in `sources`." if len(found) > 1 else ""
+    return [warning("stray_stays", f"{found[0]}{more} The model knows nothing of such stays.")]
 
 
 def united(stretches: Iterable[Sequence[float]]) -> list[Stretch]:

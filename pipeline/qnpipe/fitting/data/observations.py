@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
+from qnpipe.fitting.data.class_pools import OTHER, with_pools
 from qnpipe.fitting.data.cores import Cores, find_cores
-from qnpipe.fitting.data.coverage import SYSTEM, Coverage, find_coverage
+from qnpipe.fitting.data.coverage import SYSTEM, Coverage, find_coverage, stray_stays
 from qnpipe.fitting.data.laws import Laws, combined, mean
 from qnpipe.fitting.data.logged_stations import LoggedStation, find_logged_stations
 from qnpipe.fitting.data.periods import Periods, choose_width, make_periods
 from qnpipe.fitting.data.sample import Sample, Stays, read_sample
+from qnpipe.fitting.data.stamps import with_true_times
 from qnpipe.fitting.data.windows import Monitor, Windows, read_windows
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.options import Options, Span
@@ -20,7 +22,6 @@ from qnpipe.solvers.arrays import Array, Counts, ratio
 from qnpipe.units import show_count, show_percent
 from qnpipe.warehouse.schema import Connection
 
-OTHER = "other"
 MOST_CLASSES = 12
 RARE = 0.01
 MANY_FAILURES = 0.01
@@ -86,7 +87,7 @@ class Observations:
 
 def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Sequence[str] = ()) -> Observations:
     """With `classes`, requests are sorted into those of an earlier fit."""
-    coverage = find_coverage(db, spans, options)
+    coverage = with_pools(db, find_coverage(db, spans, options), classes)
     windows = read_windows(db, coverage, options.window)
     system = _requests(coverage, windows)
     counts = system.counted @ np.nan_to_num(system.class_throughput)
@@ -102,6 +103,7 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
     membership = (class_map[:, None] == np.arange(len(kept))).astype(float)
     cost = _failure_cost(system, sample, coverage)
     places, inner = _in_series(places, coverage)
+    places, moved = with_true_times(places, system, windows, coverage.counters)
     monitors = _request_monitors(coverage, windows)
     return Observations(
         coverage=coverage,
@@ -116,9 +118,11 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
         width=options.window or choose_width(system, monitors[0] if monitors else None),
         findings=(
             *_whose_count(coverage, windows),
+            *stray_stays(db, coverage),
+            *moved,
             *inner,
             *cores.findings_at(name for place in places for name in place.members),
-            *_pooling(coverage.classes, counts, kept),
+            *_pooling(coverage, counts, kept),
             *_failures(system, cost),
         ),
     )
@@ -227,8 +231,9 @@ def _failures(system: Laws, cost: float) -> list[Finding]:
     ]
 
 
-def _pooling(names: Sequence[str], counts: Array, kept: Sequence[str]) -> list[Finding]:
-    rare = [name for name, count in zip(names, counts, strict=True) if count and name not in kept]
+def _pooling(coverage: Coverage, counts: Array, kept: Sequence[str]) -> list[Finding]:
+    rare = [name for name, count in zip(coverage.classes, counts, strict=True) if count and name not in kept]
+    rare += [name for name, pool in coverage.pools.items() if pool == OTHER]
     text = f"{show_count(len(rare), 'rare class')} pooled as '{OTHER}': {listing(rare, 4)}."
     return [note("pooled", text)] if rare else []
 

@@ -50,7 +50,8 @@ def _minutes(db: Connection, seen: Observations) -> tuple[Counts, Array, Array]:
     width = seen.windows.width
     used = seen.windows.slots[seen.system.counted > 0]
     bounds = {"since": instant(used[0] * width), "until": instant((used[-1] + 1) * width)}
-    rows = db.execute(sql("fitting/request_minutes"), bounds | {"stations": list(seen.coverage.counters)}).fetchnumpy()
+    names = {"stations": list(seen.coverage.counters), "pools": seen.coverage.pool_rows}
+    rows = db.execute(sql("fitting/request_minutes"), bounds | names).fetchnumpy()
     minutes, counted, throughput, failure_rate = (np.asarray(column) for column in rows.values())
     served = throughput - failure_rate * (1 - seen.failure_cost)
     inside = np.isin(minutes * _MINUTE // width, used)

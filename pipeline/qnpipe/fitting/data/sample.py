@@ -68,7 +68,7 @@ class Sample:
 
 def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
     blocks, whole = _blocks(db, coverage)
-    names = {"stations": coverage.stations, "classes": coverage.classes}
+    names = {"stations": coverage.stations, "classes": coverage.classes, "pools": coverage.pool_rows}
     for number, (opens, closes) in enumerate(blocks):
         bounds = {"block": number, "since": instant(opens), "until": instant(closes)}
         opening = "insert into sampled_stays" if number else "create or replace temp table sampled_stays as"
@@ -100,7 +100,12 @@ def _with_reduced(db: Connection, sample: Sample, coverage: Coverage, windows: W
         "opens": [epoch(span[0]) for span in coverage.spans],
         "closes": [epoch(span[1]) for span in coverage.spans],
     }
-    names = {"stations": coverage.stations, "classes": coverage.classes, "vantages": vantages}
+    names = {
+        "stations": coverage.stations,
+        "classes": coverage.classes,
+        "pools": coverage.pool_rows,
+        "vantages": vantages,
+    }
     counter = coverage.counters[0] if len(coverage.counters) == 1 else ""
     requests = {"counter": counter, "feed": windows.feed(coverage.counters[0])}
     _define(db, "reduced_windows", **spans)

@@ -73,7 +73,7 @@ def read_windows(db: Connection, coverage: Coverage, asked: float | None) -> Win
     hull = (floor(first / width) * width, (floor(last / width) + 1) * width)
     stretches = [(max(epoch(since), hull[0]), min(epoch(until), hull[1])) for since, until in coverage.spans]
     feeds = sorted({item.feed for item in coverage.covered})
-    names = {"stations": coverage.stations, "classes": coverage.classes, "feeds": feeds}
+    names = {"stations": coverage.stations, "classes": coverage.classes, "pools": coverage.pool_rows, "feeds": feeds}
     rows = db.execute(sql("fitting/windows"), names | _bounds(stretches[0][0], stretches[-1][1], width)).fetchnumpy()
     opens = np.asarray(rows["slot"]) * width
     inside = np.any([(opens > a - 1e-6) & (opens + width < b + 1e-6) for a, b in stretches], axis=0)
@@ -93,7 +93,8 @@ def _bounds(since: float, until: float, width: float) -> dict[str, object]:
 
 def _width(db: Connection, coverage: Coverage, asked: float | None) -> float:
     seconds = length(coverage.requests)
-    laws = len(coverage.logged) + len(coverage.stations)
+    series = {(item.station, coverage.pools.get(item.class_name, item.class_name)) for item in coverage.logged}
+    laws = len(series) + len(coverage.stations)
     width = round_width(seconds / np.clip(MOST_ROWS / laws, *_WINDOWS))
     if not any(item.feed.endswith("events") for item in coverage.covered):
         hull = {"since": instant(coverage.requests[0][0]), "until": instant(coverage.requests[-1][1])}
@@ -116,9 +117,10 @@ def _spread(rows: Mapping[str, Any], coverage: Coverage) -> tuple[Counts, dict[s
     """Long rows to arrays by window and class."""
     slots, row = np.unique(rows["slot"], return_inverse=True)
     laws, feeds = {}, {}
-    for place, station in enumerate(coverage.stations):
-        here = rows["station"] == place
-        total, part = here & (rows["class"] < 0), here & (rows["class"] >= 0)
+    order = np.argsort(rows["station"], kind="stable")
+    ends = np.searchsorted(rows["station"][order], np.arange(1, len(coverage.stations)))
+    for station, here in zip(coverage.stations, np.split(order, ends), strict=True):
+        total, part = here[rows["class"][here] < 0], here[rows["class"][here] >= 0]
         arrays: dict[str, Array] = {}
         for name in rows.keys() - {"slot", "station", "class"}:
             arrays[name] = np.full(len(slots), {"counted": 0, "watched": 0, "feed": -1}.get(name, np.nan), float)
