@@ -181,6 +181,10 @@ def test_another_table_adds_and_the_same_table_counts_once(write):
     assert system("users") == [1, 20, 40, 60, 80, 80]
 
 
+def test_levels_are_not_reduced_since_tables_would_overlap(write):
+    assert "without --reduce" in refusal(write("levels.csv", table()), reduce="1m")
+
+
 def test_a_slow_system_loses_nothing_to_rounding(write):
     load(write("slow.csv", table("users,throughput", [(1, 0.0180278), (2, 0.0351)])))
     assert system(f"completions / {SECONDS}") == approx([0.0180278, 0.0351], rel=1e-9)

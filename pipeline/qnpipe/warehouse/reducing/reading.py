@@ -87,6 +87,8 @@ def _load(log: Log, task: Task) -> None:
         name, reading = formats.read(log)
         if reading.spans:
             raise log.error("traces cannot be reduced as they are read. Ingest them without --reduce and --engine.")
+        if reading.has_made_up_times:  # Free times can be found only in the real warehouse.
+            raise NotALog(f"{log.path}: load levels are sums already. Ingest them without --reduce and --engine.")
         load(log, task.number, name, reading, task.strict)
     except (duckdb.InvalidInputException, duckdb.DataError, duckdb.NotImplementedException) as error:
         raise log.error(f"the file cannot be parsed ({first_line(error)}). Check that it is whole.") from error
