@@ -1,6 +1,6 @@
 """From the observations to an estimate for each station that belongs in the model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,109 +16,116 @@ from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand import ESTIMATORS, estimate_station
-from qnpipe.fitting.estimation.demand.background import measure_background
-from qnpipe.fitting.estimation.demand.disks import Disk, as_disk
-from qnpipe.fitting.estimation.demand.reduced import with_sums
+from qnpipe.fitting.estimation.demand.disks import as_disk
 from qnpipe.fitting.estimation.demand.utilization import stretch
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.fitted_station import FittedStation, fitted_station
-from qnpipe.fitting.findings import Finding, note, warning
-from qnpipe.fitting.stats.bootstrap import Bootstrap, spare_normals
+from qnpipe.fitting.findings import Finding, note, summarized, warning
+from qnpipe.fitting.stats.bootstrap import Bootstrap
+from qnpipe.fitting.thresholds import HEAVY_LOAD, MOST_OF_THE_WAITING
 from qnpipe.warehouse.schema import Connection
-
-_MOST_OF_THE_WAITING = 0.8
 
 
 @dataclass(frozen=True)
 class Stations:
     stations: list[StationData]
+    """The data of each station that belongs in the model, without the periods that were left out."""
     parts: list[FittedStation]
+    """The same stations, fitted."""
     findings: list[Finding]
 
 
 def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, method: str | None) -> Stations:
-    stations, findings = _overlapping(seen, bootstrap)
-    stations = _with_clocks(db, seen, [as_disk(data, method) for data in stations], findings)
-    whole = {data.name: data for data in stations}
-    screened = {data.name: screen(data) for data in stations}
-    stations, left_out = relevant([data for data, _ in screened.values()])
-    findings += left_out
+    """The fit's first stage: each station's demand, from that station's own evidence.
+
+    Args:
+        db: The warehouse. It is read only to look for a monitor's work at another time, if its clock is in doubt.
+        seen: The requests and the logged stations.
+        bootstrap: The draws that all stations share, which keeps the correlation between their errors.
+        method: The user's --method, which is used wherever the data allow it.
+    """
+    stations, overlap_findings = _overlapping(seen, split_by_station(seen, bootstrap))
+    stations = [as_disk(data, method) for data in stations]
+    stations, clock_findings = _check_clocks(db, seen, stations)
+    unscreened = {data.name: data for data in stations}
+    stations, screening_findings = _screened(stations)
+    stations, relevance_findings = relevant(stations)
+    findings = [*overlap_findings, *clock_findings, *relevance_findings]
+
     estimates = {}
-    for data in _with_waiting(stations):
+    for data in _mark_main_queue(stations):
         diagnostics.check_servers(data)
-        estimate = _estimate(data, method)
-        if estimate is None or not estimate.demand.any():
-            findings.append(note("left_out", f"Left out {data.name}: no work or time was measured there."))
+        estimate = estimate_station(data, method)
+        if estimate is None:
+            findings.append(note("left_out", f"Left out {data.name}: no work or time was measured there.", data.name))
             continue
-        estimates[data.name] = estimate = _widened(data, with_sums(data, estimate))
-        findings += [*screened[data.name][1], *estimate.findings]
-        findings += diagnostics.of_station(seen, data, whole[data.name], estimate)
+        estimates[data.name] = estimate
+        findings += [*screening_findings[data.name], *estimate.findings]
+        findings += diagnostics.of_station(seen, data, unscreened[data.name], estimate)
     stations = [data for data in stations if data.name in estimates]
     if not stations:
         raise QnpipeError(
             "there is no station to fit: requests were counted, but no work or time was measured anywhere that "
             "--include and --exclude allow. Ingest utilization or busy time from a monitor, or response times."
         )
-    findings += [*_method_used(method, estimates), *suggestions(stations, estimates)]
+
+    findings += _check_method_used(method, estimates)
+    findings += suggestions(stations, estimates)
     findings += diagnostics.of_requests(seen, stations)
-    return Stations(stations, [fitted_station(data, estimates[data.name]) for data in stations], findings)
+    return Stations(stations, [fitted_station(data, estimates[data.name]) for data in stations], summarized(findings))
 
 
-def _overlapping(seen: Observations, bootstrap: Bootstrap) -> tuple[list[StationData], list[Finding]]:
-    stations = split_by_station(seen, bootstrap)
-    kept = [item for item in stations if item.requests.any()]
-    covered = {item.station for item in seen.coverage.covered}
-    apart = [item.logged for item in stations if not item.requests.any() and covered & set(item.logged.members)]
-    others = (item.logged.watched or item.name not in seen.coverage.counters for item in kept)
-    if apart and not any(others):
+def _overlapping(seen: Observations, stations: Sequence[StationData]) -> tuple[list[StationData], list[Finding]]:
+    """The stations that were measured while there were requests."""
+    kept = [data for data in stations if data.requests.any()]
+    covered = {span.station for span in seen.coverage.covered}
+    apart = [data.logged for data in stations if not data.requests.any() and covered & set(data.logged.members)]
+    if not apart:
+        return kept, []
+    # A fit of the requests alone is not what somebody who also ingested monitors asked for.
+    if all(data.counts_requests and not data.logged.watched for data in kept):
         raise QnpipeError(clocks.no_overlap(seen, apart))
-    return kept, [warning("clocks", f"{clocks.no_overlap(seen, apart)} Until then it is left out.")] if apart else []
+    return kept, [warning("clocks", f"{clocks.no_overlap(seen, apart)} Until then it is left out.")]
 
 
-def _with_clocks(
-    db: Connection, seen: Observations, stations: Sequence[StationData], findings: list[Finding]
-) -> list[StationData]:
+def _check_clocks(
+    db: Connection, seen: Observations, stations: Sequence[StationData]
+) -> tuple[list[StationData], list[Finding]]:
     """The stations of one host share a clock. One that counts the requests itself cannot disagree with them."""
     hosts: dict[str, list[StationData]] = {}
-    for item in stations:
-        if item.logged.monitored and not item.counts_requests and item.own.busy.any():
-            hosts.setdefault(item.name.rpartition("/")[0] or item.name, []).append(item)
+    for data in stations:
+        if data.logged.monitored and not data.counts_requests and data.own.busy.any():
+            hosts.setdefault(data.name.rpartition("/")[0] or data.name, []).append(data)
     wrong = clocks.disagreements(db, seen, list(hosts.values()))
-    findings += [warning("clocks", text) for text in dict.fromkeys(wrong.values())]
-    return [replace(item, clock_agrees=item.name not in wrong) for item in stations]
+    findings = [warning("clocks", text) for text in dict.fromkeys(wrong.values())]
+    return [replace(data, clock_agrees=data.name not in wrong) for data in stations], findings
 
 
-def _with_waiting(stations: Sequence[StationData]) -> list[StationData]:
+def _screened(stations: Sequence[StationData]) -> tuple[list[StationData], dict[str, list[Finding]]]:
+    """Without unusual periods. Findings are by station, so that those of a station that is left out go with it."""
+    screened = [screen(data) for data in stations]
+    return [data for data, _ in screened], {data.name: findings for data, findings in screened}
+
+
+def _mark_main_queue(stations: Sequence[StationData]) -> list[StationData]:
     """Mark the station, if there is one, whose queue is what makes the system's response time grow."""
-
-    def waiting(item: StationData) -> float:
-        if not item.logged.watched:
-            return mean(item.own.queue, item.seconds) * (not item.logged.traced)
-        busy = (item.own.busy / item.logged.replicas).clip(max=0.9 * item.servers)
-        return mean(item.own.busy * (stretch(busy, item.servers) - 1), item.seconds)
-
-    waits = np.nan_to_num([waiting(item) for item in stations])
-    holds = waits >= _MOST_OF_THE_WAITING * waits.sum()
-    return [replace(item, holds_the_queue=bool(flag)) for item, flag in zip(stations, holds, strict=True)]
+    waiting = np.nan_to_num([_mean_waiting(data) for data in stations])
+    is_main = waiting >= MOST_OF_THE_WAITING * waiting.sum()
+    return [replace(data, holds_the_queue=bool(flag)) for data, flag in zip(stations, is_main, strict=True)]
 
 
-def _estimate(data: StationData, method: str | None) -> Estimate | None:
-    background = None if method == "law" or isinstance(data, Disk) else measure_background(data)
-    if background is None:
-        return estimate_station(data, method)
-    estimate = estimate_station(background.given_to(data), method)
-    return background.carried_into(data, estimate) if estimate else None
+def _mean_waiting(data: StationData) -> float:
+    """Roughly how many requests wait at a station: as at an M/M/m queue, or else all that are present."""
+    if data.logged.watched:
+        # A period at full load would otherwise outweigh all the others.
+        busy = (data.own.busy / data.logged.replicas).clip(max=HEAVY_LOAD * data.servers)
+        return mean(data.own.busy * (stretch(busy, data.servers) - 1), data.seconds)
+    if data.logged.traced:  # A span's time is mostly spent at other stations.
+        return 0.0
+    return mean(data.own.queue, data.seconds)
 
 
-def _widened(data: StationData, estimate: Estimate) -> Estimate:
-    """One period shows no noise at all, so its demand varies as that many exponential services would."""
-    if len(data.seconds) > 1:
-        return estimate
-    noise = spare_normals(1) / np.sqrt(max(data.requests.sum(), 1))
-    return replace(estimate, demand_draws=estimate.demand_draws * np.exp(noise))
-
-
-def _method_used(method: str | None, estimates: dict[str, Estimate]) -> list[Finding]:
+def _check_method_used(method: str | None, estimates: Mapping[str, Estimate]) -> list[Finding]:
     others = [name for name, estimate in estimates.items() if estimate.method != method]
     if method is None or not others:
         return []

@@ -39,6 +39,68 @@ CORE_SPILL = 0.1
 
 # A station's demand
 
+LEAST_ERROR = 0.001
+"""No demand is known to better than this share: monitors and logs keep about three digits."""
+
+LEAST_LOAD_VARIATION = 0.1
+"""A load with a lower coefficient of variation is steady: a line through it cannot be followed back to no load."""
+
+MOST_SET_LEVELS = 24
+"""Up to this many rows of counters are load levels that somebody set, and not samples of a load that wanders."""
+
+FEWEST_LEVELS = 3
+"""Any curve passes through two points, so it takes three to show a shape."""
+
+FEWEST_PERIODS_FOR_CURVE = 20
+"""With fewer, the noise around a parabola is too vague to compare with the noise around a line."""
+
+UNSEEN_NOISE = 4.0
+"""In roundings of a utilization: the noise allowed for where a line has no point to spare, and so shows none."""
+
+HEAVY_LOAD = 0.9
+"""Above this utilization a period's response time says more of its history than of its load."""
+
+MOST_OF_THE_WAITING = 0.8
+"""Where one station has this share of all waiting, the system's response times may be read as its own."""
+
+CLASS_MARGIN_STEADY_MIX, CLASS_MARGIN_VARIED_MIX = 0.12, 0.6
+"""The widest margin, as a share of its demand, at which regression gives a class its own. A steady mix costs little
+accuracy when classes are merged, and a varied one costs much."""
+
+GROWTH_RANGE = (0.4, 2.0)
+"""Multiples of an M/M/m queue's growth in response time that a real queue may show: constant service gives half."""
+
+FEW_STAYS, MANY_STAYS = 50, 500
+"""A mean of exponential times is known to 14% from the first, and to 4% from the second."""
+
+SERVICE_TOLERANCE = 0.03
+"""The share by which rightly rebuilt service times may still vary with the queue, as switching and caches make them."""
+
+REGULAR_SERVICE = 0.5
+"""Below this squared coefficient of variation requests seldom overtake, so their order does not show the servers."""
+
+COMPLETIONS_PER_SPEED = 150
+"""So many give the speed at one queue length to 8%, which tells one server more among the first few."""
+
+
+# A disk that serves several requests at once
+
+DISK_TIME_ERROR = 0.01
+"""The least error of a level's time per request, as a share. Monitors give it to two decimals of a millisecond."""
+
+SORTING_GAIN = 0.4
+"""A serial disk that sorts its queue gains pace more slowly than its time per request to this power."""
+
+NEAR_CAPACITY, FAR_FROM_CAPACITY = 0.65, 0.55
+"""Time hardly bends below these shares of capacity. One is given only if the heaviest level is put above the first,
+and every curve that puts it below the second is outside the 90% interval."""
+
+USUAL_VARIABILITY, VARIABILITY_SPREAD = 0.8, 0.6
+"""The prior on a disk's waits: a little shorter than exponential service gives, and the spread of its logarithm."""
+
+SEPARATE_QUEUES_COST = 6.0
+"""In χ². An array of separate queues is taken as twenty times less likely than one shared queue."""
+
 
 # The workload
 
@@ -53,3 +115,12 @@ LARGE_THROUGHPUT_ERROR = 0.10
 
 
 # Checks and findings
+
+FEW_REQUESTS, FEW_PERIODS = 200, 5
+"""With fewer, the noise is itself too vague for an interval, or for a test on held-out periods."""
+
+IN_FLIGHT = 5
+"""So many requests may be under way as a log begins or ends, however short it is."""
+
+FEW_STATIONS = 5
+"""Up to this many stations each get their own finding of one kind. Nobody reads more, so more are listed in one."""

@@ -9,9 +9,10 @@ from msgspec.structs import replace
 from qnpipe.fitting.data.observations import discounted
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.estimate import Estimate
+from qnpipe.fitting.thresholds import LEAST_ERROR
 from qnpipe.model import Station
 from qnpipe.model.devices import sustained_work
-from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.solvers.arrays import Array, Mask, ratio
 
 
 @dataclass(frozen=True)
@@ -24,33 +25,46 @@ class FittedStation:
 
     @property
     def capacity(self) -> float:
+        """The work that all replicas can do in a second."""
         return sustained_work(self.estimate.station) * self.replicas
 
     def background(self, values: Array | float) -> Array:
-        """On each replica, and short of taking all of it."""
-        return np.asarray(np.clip(values, 0, 0.999 * self.capacity) / self.replicas)
+        """Background over all replicas as that on each. It stays short of all the capacity, as a model's must."""
+        return np.asarray(np.clip(values, 0, (1 - LEAST_ERROR) * self.capacity) / self.replicas)
 
     def station(self, classes: tuple[str, ...]) -> Station:
+        """As the model has it: with visits and service times where visits were counted, and otherwise with demands."""
         estimate = self.estimate
         background = 0.0 if estimate.station.kind == "delay" else rounded(float(self.background(estimate.background)))
         station = replace(estimate.station, replicas=self.replicas, background=background)
-        if station.response_time_at and self.visits:
-            return replace(station, visits=_by_class(classes, self.visits[0], self.visits[0]))
-        if self.visits is None or (estimate.demand > 0)[self.visits[0] == 0].any():
-            return replace(station, demand=_by_class(classes, estimate.demand, np.ones(len(classes))))
-        visits = self.visits[0]
-        times = _by_class(classes, ratio(estimate.demand, visits), visits)
-        return replace(station, service_time=times, visits=_by_class(classes, visits, visits))
+        by_demand = replace(station, demand=_by_class(classes, estimate.demand, np.ones(len(classes), dtype=bool)))
+        if self.visits is None:
+            return by_demand
+        visits, _ = self.visits
+        visiting = visits > 0
+        station = replace(station, visits=_by_class(classes, visits, visiting))
+        if station.response_time_at:  # The curve gives the time of a visit.
+            return station
+        if estimate.demand[~visiting].any():  # Work without a visit has no service time.
+            return by_demand
+        return replace(station, service_time=_by_class(classes, ratio(estimate.demand, visits), visiting))
 
 
 def fitted_station(data: StationData, estimate: Estimate) -> FittedStation:
-    visits = estimate.visits
+    return FittedStation(data.name, estimate, data.logged.replicas, _visits(data, estimate))
+
+
+def _visits(data: StationData, estimate: Estimate) -> tuple[Array, Array] | None:
     if traces := data.traces:
-        visits = data.class_means(traces.visits[data.rows], traces.requests[data.rows])
-    if visits is None and np.nansum(data.own.throughput) > 0:
-        own = discounted(data.own, data.failure_cost)
-        visits = data.per_request(own.throughput, own.class_throughput)[:2]
-    return FittedStation(data.name, estimate, data.logged.replicas, visits)
+        return data.class_means(traces.visits[data.rows], traces.requests[data.rows])
+    if estimate.visits is not None:
+        return estimate.visits
+    if not np.nansum(data.own.throughput) > 0:
+        return None
+    # The forced flow law, with failures counted as they are among the requests.
+    own = discounted(data.own, data.failure_cost)
+    visits = data.per_request(own.throughput, own.class_throughput)
+    return visits.values, visits.draws
 
 
 def rounded(value: float) -> float:
@@ -58,5 +72,5 @@ def rounded(value: float) -> float:
     return 0.0 if math.isfinite(value) and abs(value) < 1e-11 else float(f"{value:.10g}")
 
 
-def _by_class(classes: tuple[str, ...], values: Array, present: Array) -> dict[str, float]:
-    return {name: rounded(value) for name, value, there in zip(classes, values, present, strict=True) if there > 0}
+def _by_class(classes: tuple[str, ...], values: Array, kept: Mask) -> dict[str, float]:
+    return {name: rounded(value) for name, value, is_kept in zip(classes, values, kept, strict=True) if is_kept}

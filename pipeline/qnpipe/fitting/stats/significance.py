@@ -4,10 +4,18 @@ import math
 
 from qnpipe.fitting.thresholds import SIGNIFICANT
 
+MARGIN = 1.645
+"""Half of a 90% interval, in standard errors."""
+
 
 def is_significant(difference: float, error: float) -> bool:
     """Whether a difference is further above 0 than chance would put it, given its standard error."""
     return bool(difference > SIGNIFICANT * error)
+
+
+def normal_limit(tests: int) -> float:
+    """The standard errors at which the largest of several differences is significant (Bonferroni, nearly)."""
+    return math.sqrt(SIGNIFICANT**2 + 2 * math.log(tests))
 
 
 def chi_squared_limit(freedom: float) -> float:

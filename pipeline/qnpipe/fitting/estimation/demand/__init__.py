@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand import delay, joint, law, parallel, rebuilt, regression, response
+from qnpipe.fitting.estimation.demand.background import measure_background
 from qnpipe.fitting.estimation.demand.disks import Disk
-from qnpipe.fitting.estimation.estimate import Estimate
+from qnpipe.fitting.estimation.demand.reduced import with_sums
+from qnpipe.fitting.estimation.estimate import Estimate, with_least_error
 
 
 @dataclass(frozen=True)
@@ -38,27 +40,36 @@ def estimate_station(data: StationData, method: str | None = None) -> Estimate |
         data: The station's measurements beside the requests', by period.
         method: A key of ESTIMATORS, which is used if the data allow it. By default what was measured decides.
     """
-    if method is not None and (estimate := ESTIMATORS[method].estimate(data)):
-        return estimate
+    # The law is asked for to get plain U/X, and a disk's busy time is not a monitor's.
+    background = None if method == "law" or isinstance(data, Disk) else measure_background(data)
+    given = background.given_to(data) if background else data
+    estimate = ESTIMATORS[method].estimate(given) if method else None
+    estimate = estimate or _by_what_was_measured(given)
+    if estimate is None or not estimate.demand.any():
+        return None
+    if background:
+        estimate = background.carried_into(data, estimate)
+    return with_least_error(data, with_sums(data, estimate))
+
+
+def _by_what_was_measured(data: StationData) -> Estimate | None:
     if isinstance(data, Disk):
         return parallel.estimate(data)
     if law.knows_busy_time_by_class(data):
         return law.estimate(data)
     if data.logged.monitored:
         return _from_utilization(data)
-    if estimate := rebuilt.estimate(data):
+    if data.stays is not None and (estimate := rebuilt.estimate(data)):
         return estimate
     return _from_time_spent(data)
 
 
 def _from_utilization(data: StationData) -> Estimate:
     """By regression. Where that leaves the classes vague, response times that pass their checks tell them apart."""
-    fitted = regression.regress(data)
-    if not regression.is_precise(data, fitted) and (estimate := joint.separate_classes(data, fitted)):
+    line = regression.regress(data)
+    if not regression.is_precise(data, line) and (estimate := joint.separate_classes(data, line)):
         return estimate
-    if regression.is_one_ratio(data, fitted):
-        return law.overall(data)
-    return regression.as_estimate(data, fitted)
+    return regression.simplest_estimate(data, line)
 
 
 def _from_time_spent(data: StationData) -> Estimate | None:

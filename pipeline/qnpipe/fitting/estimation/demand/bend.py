@@ -11,21 +11,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from qnpipe.fitting.stats.bootstrap import DRAWS
+from qnpipe.fitting.stats.significance import MARGIN
+from qnpipe.fitting.thresholds import (
+    FAR_FROM_CAPACITY,
+    FEWEST_LEVELS,
+    NEAR_CAPACITY,
+    SEPARATE_QUEUES_COST,
+    SIGNIFICANT,
+    SLIGHT,
+    USUAL_VARIABILITY,
+    VARIABILITY_SPREAD,
+)
 from qnpipe.solvers.arrays import Array
 
-FEWEST_LEVELS = 3
-NEAR, FAR = 0.65, 0.55
-"""A capacity is given if the heaviest level is put above the first share of it, and is clearly not below the second."""
+# The curves that are tried: c as a multiple of the most that were seen in service, m where it is less than c, and k.
+_AT_ONCE = np.geomspace(0.4, 6, 140)
+_SEPARATE = (1.0, 4.0)
+_VARIABILITIES = 2.0 ** np.arange(-4, 2.1, 0.5)
 
+# The utilizations at which a curve is worked out, and those at which the model keeps it.
 _LOADS = np.concatenate([np.linspace(0, 0.8, 33), 1 - np.geomspace(0.19, 1e-6, 80)])
 _KNOTS = np.array([0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.98, 0.999])
-_VARIABILITIES = 2.0 ** np.arange(-4, 2.1, 0.5)
-_SEPARATE = (1.0, 4.0)
-_SEPARATE_COST = 6.0
-"""In χ². One shared queue is taken as the likelier, as is work about as regular as exponential."""
-_LEAST_BEND = 1.06
-_BENT, _NOT_FAR = 8.0, 3.0
-"""By how much, in χ², the best curve must beat a level line, and any curve whose capacity is far off."""
 
 
 @dataclass(frozen=True)
@@ -52,38 +58,94 @@ class Bend:
         return self.servers / float(self.times[0])
 
 
+@dataclass(frozen=True)
+class _Curves:
+    """Every curve that was tried, each with its best service time."""
+
+    sharing: Array
+    variability: Array
+    service_times: Array
+    capacities: Array
+    costs: Array
+    """χ² with the prior: −2 log of the posterior probability, but for a constant."""
+    level_cost: float
+    """The same for a time that does not change with load."""
+
+
 def find_bend(measured: Measured, servers: float | None) -> Bend | None:
-    """None unless the data pin the capacity down, or `servers` is given."""
-    rates, times, weights = measured.rates, measured.times, measured.errors**-2
-    if servers is None and len(rates) < FEWEST_LEVELS:
+    """The likeliest curve. None unless the data pin the capacity down, or `servers` is given.
+
+    Args:
+        measured: The device's time per request at each load level.
+        servers: How many it serves at once, if the user said.
+    """
+    if servers is None and len(measured.rates) < FEWEST_LEVELS:
         return None
-    counts = np.array([servers]) if servers else np.maximum(rates[-1] * times.min() * np.geomspace(0.4, 6, 140), 1)
-    shapes = [(c, m) for c in counts for m in (c, *(m for m in _SEPARATE if m < c))]
-    trials = np.array([(*shape, k) for shape in shapes for k in _VARIABILITIES])
-    stretches = _stretch(_LOADS, trials[:, 1:2], trials[:, 2:])
-    rows = zip(trials[:, :1], stretches, strict=True)
-    gaps = np.log(times / [np.interp(rates * times / c, _LOADS * stretch, stretch) for c, stretch in rows])
-    logs = gaps @ weights / weights.sum()
-    squares, capacities = (gaps - logs[:, None]) ** 2 @ weights, trials[:, 0] / np.exp(logs)
-    # Few levels say little of their own scatter, so they must show a bend more clearly.
-    freedom = max(len(rates) - 2, 1)
-    unusual = (np.log(trials[:, 2] / 0.8) / 0.6) ** 2 + _SEPARATE_COST * (trials[:, 1] < trials[:, 0])
-    scatter = max(squares[(squares + unusual).argmin()] / freedom, 1)
-    costs = squares / scatter + unusual
-    best, far = costs.argmin(), rates[-1] < FAR * capacities
-    level = (np.log(times) - np.log(times) @ weights / weights.sum()) ** 2 @ weights / scatter
-    lead = min((level - costs[best]) / _BENT, (costs.min(where=far, initial=np.inf) - costs[best]) / _NOT_FAR)
-    clear = lead > 1 + 2 / freedom
-    near = rates[-1] >= NEAR * capacities[best] and times[-1] >= _LEAST_BEND * np.exp(logs[best])
-    if servers is None and not (clear and near):
+    curves = _fit_curves(measured, servers)
+    best = int(curves.costs.argmin())
+    if servers is None and not _pins_capacity(measured, curves, best):
         return None
-    chances = np.exp((costs[best] - costs) / 2)
-    draws = np.random.default_rng(0).choice(capacities, DRAWS, p=chances / chances.sum()) / capacities[best]
-    curve = np.exp(logs[best]) * _stretch(_KNOTS, *trials[best, 1:])
+    fitted_capacity = curves.capacities[best]
+    posterior = np.exp((curves.costs[best] - curves.costs) / 2)
+    draws = np.random.default_rng(0).choice(curves.capacities, DRAWS, p=posterior / posterior.sum()) / fitted_capacity
+
     # Noise may put the estimate a little under what a full device was seen to do.
-    capacity = max(capacities[best], min(rates[-1] / _KNOTS[-1], 1.05 * capacities[best]))
-    curve *= capacities[best] / capacity if servers else 1
-    return Bend(float(capacity * curve[0]), _KNOTS * capacity * curve, curve, draws)
+    capacity = np.clip(measured.rates[-1] / _KNOTS[-1], fitted_capacity, (1 + SLIGHT) * fitted_capacity)
+    times = curves.service_times[best] * _stretch(_KNOTS, curves.sharing[best], curves.variability[best])
+    if servers:  # They stay as given, so more capacity means quicker service.
+        times *= fitted_capacity / capacity
+    return Bend(float(capacity * times[0]), _KNOTS * capacity * times, times, draws)
+
+
+def _fit_curves(measured: Measured, servers: float | None) -> _Curves:
+    rates, times, weights = measured.rates, measured.times, measured.errors**-2
+    counts = np.array([servers]) if servers else np.maximum(rates[-1] * times.min() * _AT_ONCE, 1)
+    shapes = [(c, m) for c in np.unique(counts) for m in sorted({c, *_SEPARATE}) if m <= c]
+    at_once, sharing, variability = np.array([(c, m, k) for c, m in shapes for k in _VARIABILITIES]).T
+
+    # By Little's law a curve's queue length is c·ρ·stretch. That gives its stretch at each measured queue length.
+    stretches = _stretch(_LOADS, sharing[:, None], variability[:, None])
+    queues = rates * times
+    expected = [np.interp(queues / c, _LOADS * stretch, stretch) for c, stretch in zip(at_once, stretches, strict=True)]
+    log_service, squares = _mean_and_squares(np.log(times / expected), weights)
+    _, level_squares = _mean_and_squares(np.log(times), weights)
+
+    prior = (np.log(variability / USUAL_VARIABILITY) / VARIABILITY_SPREAD) ** 2
+    prior += np.where(sharing < at_once, SEPARATE_QUEUES_COST, 0.0)
+    # If even the best curve misses by more than the levels' errors, the errors were too small.
+    overdispersion = max(squares[(squares + prior).argmin()] / _freedom(measured), 1)
+    service_times = np.exp(log_service)
+    return _Curves(
+        sharing=sharing,
+        variability=variability,
+        service_times=service_times,
+        capacities=at_once / service_times,
+        costs=squares / overdispersion + prior,
+        level_cost=float(level_squares / overdispersion),
+    )
+
+
+def _pins_capacity(measured: Measured, curves: _Curves, best: int) -> bool:
+    """Whether the time clearly bends, and does so near enough to the capacity to show where that is."""
+    heaviest, cost = measured.rates[-1], curves.costs[best]
+    # Few levels say little of their own scatter, so they must show a bend more clearly, as with Student's t.
+    caution = 1 + 2 / _freedom(measured)
+    bends = curves.level_cost - cost > caution * SIGNIFICANT**2
+    rises = measured.times[-1] >= (1 + SLIGHT) * curves.service_times[best]
+    is_near = heaviest >= NEAR_CAPACITY * curves.capacities[best]
+    far_costs = curves.costs[heaviest < FAR_FROM_CAPACITY * curves.capacities]
+    is_not_far = far_costs.min(initial=np.inf) - cost > caution * MARGIN**2
+    return bool(bends and rises and is_near and is_not_far)
+
+
+def _freedom(measured: Measured) -> int:
+    return max(len(measured.rates) - 2, 1)
+
+
+def _mean_and_squares(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Along the last axis: the weighted mean, and the weighted sum of squares about it."""
+    means = np.asarray(values @ weights / weights.sum())
+    return means, (values - means[..., None]) ** 2 @ weights
 
 
 def _stretch(loads: Array, sharing: Array, variability: Array) -> Array:

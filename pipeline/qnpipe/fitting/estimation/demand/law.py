@@ -5,54 +5,69 @@ from dataclasses import replace
 import numpy as np
 
 from qnpipe.fitting.data.busy import given_background
-from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand.rebuilt import doubts
-from qnpipe.fitting.estimation.demand.service import Queue, read_starts
-from qnpipe.fitting.estimation.demand.utilization import with_background
+from qnpipe.fitting.data.station_data import PerRequest, StationData
+from qnpipe.fitting.estimation.demand.queue import Queue
+from qnpipe.fitting.estimation.demand.rebuilt import capacity_warnings
+from qnpipe.fitting.estimation.demand.service import read_starts
+from qnpipe.fitting.estimation.demand.utilization import with_background, with_given_background
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.model import Station
 
 
 def knows_busy_time_by_class(data: StationData) -> bool:
-    """Whether busy time is the requests' own: logged with their stays, or counted for each class."""
-    logged = data.logged
-    if logged.monitored:
-        return len(data.mix) > 1 and bool(np.isfinite(data.own.class_busy).any())
-    if not logged.watched:
-        return False
-    if data.stays is None or not np.isfinite(data.stays.start).all():
-        return True
+    """Whether busy time is the requests' own: counted for each class, or logged with their stays."""
+    if data.logged.monitored:
+        return len(data.classes) > 1 and bool(np.isfinite(data.own.class_busy).any())
     # Where requests share the servers, each starts as it arrives, and the time from then on is not all work.
-    return read_starts(Queue(data.stays), logged.servers) is not None
+    if queue := _with_starts(data):
+        return data.logged.watched and read_starts(queue, data.logged.servers) is not None
+    return data.logged.watched
 
 
 def estimate(data: StationData) -> Estimate | None:
-    place, own = data.logged, data.own
-    if not place.watched:
+    if not data.logged.watched:
         return None
-    if place.monitored and not knows_busy_time_by_class(data):
-        return overall(data)
-    demand, draws, separated = data.per_request(own.busy, own.class_busy)
-    station = Station(servers=data.servers)
-    found = Estimate(method="law", station=station, demand=demand, demand_draws=draws, separated=separated)
-    if place.monitored and place.background is None:
-        rest = (own.busy - own.class_busy.sum(axis=1)) * data.seconds
-        background, shifts = data.bootstrap.ratio(data.times, rest, data.seconds)
-        return replace(found, background=background, background_draws=shifts) if background > 1e-9 else found
-    found = with_background(data, found, demand)
-    if data.stays is None or not np.isfinite(data.stays.start).all():
-        return found
-    queue = Queue(data.stays)
-    service = read_starts(queue, place.servers)
-    if service is None:
-        return found
-    return replace(found, station=service.station, findings=doubts(data, queue, service))
+    if not data.logged.monitored:
+        return _from_stays(data)
+    return _from_class_counters(data) if knows_busy_time_by_class(data) else overall(data)
 
 
 def overall(data: StationData) -> Estimate:
     """U/X, the same for every class."""
-    busy = data.own.busy - given_background(data)
-    demand, draws, separated = data.per_request(busy, np.full(1, np.nan))
-    station = Station(servers=data.servers)
-    found = Estimate(method="law", station=station, demand=demand, demand_draws=draws, separated=separated)
-    return with_background(data, found, demand)
+    demand = data.per_request(data.own.busy - given_background(data))
+    return with_background(data, _as_estimate(data, demand), demand.values)
+
+
+def _from_class_counters(data: StationData) -> Estimate:
+    """Busy time that belongs to no class is background."""
+    own = data.own
+    by_class = _as_estimate(data, data.per_request(own.busy, own.class_busy))
+    if data.logged.background is not None:
+        return with_given_background(data, by_class)
+    rest = (own.busy - own.class_busy.sum(axis=1)) * data.seconds
+    background, draws = data.bootstrap.ratio(data.times, rest, data.seconds)
+    return replace(by_class, background=background, background_draws=draws) if background > 1e-9 else by_class
+
+
+def _from_stays(data: StationData) -> Estimate:
+    """The logged starts give the busy time, and may show the servers and the discipline too."""
+    demand = data.per_request(data.own.busy, data.own.class_busy)
+    by_class = with_given_background(data, _as_estimate(data, demand))
+    if (queue := _with_starts(data)) and (service := read_starts(queue, data.logged.servers)):
+        return replace(by_class, station=service.station, findings=capacity_warnings(data, queue, service))
+    return by_class
+
+
+def _with_starts(data: StationData) -> Queue | None:
+    """The stays, if each says when its service started."""
+    return Queue(data.stays) if data.stays is not None and np.isfinite(data.stays.start).all() else None
+
+
+def _as_estimate(data: StationData, demand: PerRequest) -> Estimate:
+    return Estimate(
+        method="law",
+        station=Station(servers=data.servers),
+        demand=demand.values,
+        demand_draws=demand.draws,
+        separated=demand.separated,
+    )

@@ -9,11 +9,12 @@ import numpy as np
 from msgspec import structs
 
 from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand import law, regression
+from qnpipe.fitting.estimation.demand import regression
 from qnpipe.fitting.estimation.demand.disks import METHOD, Disk
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import spare_normals
+from qnpipe.fitting.thresholds import SLIGHT
 from qnpipe.model import Station
 from qnpipe.solvers.arrays import Array
 from qnpipe.units import show_number, show_percent
@@ -25,32 +26,36 @@ _ROUNDING = 1 + 1e-5
 def estimate(data: StationData) -> Estimate | None:
     if not isinstance(data, Disk):
         return None
-    fitted = regression.regress(data)
-    found = law.overall(data) if regression.is_one_ratio(data, fitted) else regression.as_estimate(data, fitted)
+    # Its busy time is its completions times the least time, so the demand over that time is the visits.
+    in_service = regression.simplest_estimate(data, regression.regress(data))
     measured, bend = data.measured, data.bend
-    doubt = np.exp(spare_normals(2)[:, 1] / np.sqrt((measured.errors**-2).sum()))
+    time_error = 1 / np.sqrt((measured.errors**-2).sum())
+    # The second column is independent of the noise in the visits.
+    factors = np.exp(time_error * spare_normals(2)[:, 1])
+    station = Station(kind="queue-dependent")
     if bend:
-        queues, times, doubt = bend.queues, bend.times, doubt / bend.capacities
+        queues, times = bend.queues, bend.times
+        station = structs.replace(station, servers=float(f"{bend.servers:.7g}"))
+        factors /= bend.capacities  # The model's draws are of demand, so less capacity is drawn as more of it.
     else:
-        times = np.concatenate([measured.times[:1], measured.times[:-1], measured.times[-1:]])
-        queues = np.concatenate([[0], measured.rates[:-1], [_highest_rate(data, found)]]) * times
-    servers = {"servers": float(f"{bend.servers:.7g}")} if bend else {}
-    station = Station(kind="queue-dependent", response_time_at=_points(queues, times))
+        # The curve is the levels as they were measured, led back to no load.
+        times = np.concatenate([measured.times[:1], measured.times])
+        queues = np.concatenate([[0], measured.rates[:-1], [_highest_rate(data, in_service)]]) * times
     return replace(
-        found,
+        in_service,
         method=METHOD,
-        station=structs.replace(station, **servers),
-        demand_draws=found.demand_draws * doubt[:, None],
-        visits=(found.demand / data.least_time, found.demand_draws / data.least_time),
-        findings=(*_findings(data, queues[-1] / times[-1]), *found.findings),
+        station=structs.replace(station, response_time_at=_points(queues, times)),
+        demand_draws=in_service.demand_draws * factors[:, None],
+        visits=(in_service.demand / data.least_time, in_service.demand_draws / data.least_time),
+        findings=(*_findings(data, queues[-1] / times[-1]), *in_service.findings),
     )
 
 
-def _highest_rate(disk: Disk, found: Estimate) -> float:
-    """The most that was measured, or what the visits make of the same load if that is a little more."""
+def _highest_rate(disk: Disk, in_service: Estimate) -> float:
+    """The most that was measured, or what the visits make of the same load if that is slightly more."""
     most = np.nanmax(disk.own.throughput)
-    implied = (disk.system.class_throughput @ found.demand + found.background).max() / disk.least_time
-    highest = max(np.clip(implied, most, 1.05 * most) / disk.logged.replicas, disk.measured.rates[-1])
+    implied = (disk.system.class_throughput @ in_service.demand + in_service.background).max() / disk.least_time
+    highest = max(np.clip(implied, most, (1 + SLIGHT) * most) / disk.logged.replicas, disk.measured.rates[-1])
     return float(highest * _ROUNDING)
 
 

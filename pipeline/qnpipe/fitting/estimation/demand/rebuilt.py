@@ -1,11 +1,12 @@
-"""Demand from arrivals and completions alone: visits times the service time that `fitting.service` rebuilds."""
+"""Demand from arrivals and completions alone: visits times the service time that `service` rebuilds."""
 
 import numpy as np
 
 from qnpipe.fitting.data.coverage import SYSTEM
 from qnpipe.fitting.data.station_data import StationData
-from qnpipe.fitting.estimation.demand.service import Queue, Service, measure_speeds, rebuild
-from qnpipe.fitting.estimation.demand.utilization import with_background
+from qnpipe.fitting.estimation.demand.queue import Queue
+from qnpipe.fitting.estimation.demand.service import Service, measure_speeds, rebuild
+from qnpipe.fitting.estimation.demand.utilization import with_given_background
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import Finding, warning
 from qnpipe.model import Station
@@ -18,10 +19,9 @@ def estimate(data: StationData) -> Estimate | None:
     queue = Queue(data.stays)
     service = rebuild(queue, data.logged.servers)
     # A table of stays was made to describe a queue. A few lines of a request log are no reason to assume one.
-    prepared = data.from_plain_table
-    if not (service.shown or service.station.speeds or prepared or data.logged.servers):
-        service = Service(Station(kind="delay"), queue.lasts)
-    return _estimate(data, queue, service)
+    if not (service.shown or service.station.speeds or data.from_plain_table or data.logged.servers):
+        service = Service(Station(kind="delay"), queue.durations)
+    return _as_estimate(data, queue, service)
 
 
 def estimate_speeds(data: StationData) -> Estimate | None:
@@ -30,32 +30,32 @@ def estimate_speeds(data: StationData) -> Estimate | None:
         return None
     queue = Queue(data.stays)
     service = measure_speeds(queue)
-    return _estimate(data, queue, service) if service else None
+    return _as_estimate(data, queue, service) if service else None
 
 
-def _estimate(data: StationData, queue: Queue, service: Service) -> Estimate | None:
-    stays, own = queue.stays, data.own
-    visits, visit_draws, separated = data.per_request(own.throughput, own.class_throughput)
-    classes = stays.classes if separated and len(visits) > 1 else np.zeros(queue.size, dtype=np.int64)
-    work, counts = (data.by_class(stays.slots, classes, amounts) for amounts in (service.times, np.ones(queue.size)))
+def _as_estimate(data: StationData, queue: Queue, service: Service) -> Estimate | None:
+    """None if no stay falls in the periods that are kept."""
+    stays = queue.stays
+    visits = data.per_request(data.own.throughput, data.own.class_throughput)
+    # With every stay in the first class, the others are never counted, and so get the mean.
+    classes = stays.classes if visits.separated and len(data.classes) > 1 else np.zeros_like(stays.classes)
+    counts = data.by_class(stays.slots, classes, np.ones(queue.size))
     if not counts.any():
         return None
-    unseen = ~counts.any(axis=0)
-    work[:, unseen], counts[:, unseen] = work.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
-    times, time_draws = data.bootstrap.ratios(data.times, work, counts)
-    station = service.station
-    found = Estimate(
-        method="speeds" if station.speeds else "rebuilt",
-        station=station,
-        demand=visits * times,
-        demand_draws=visit_draws * time_draws,
-        separated=separated,
-        findings=doubts(data, queue, service),
+    times, time_draws = data.class_means(data.by_class(stays.slots, classes, service.times), counts)
+    rebuilt = Estimate(
+        method="speeds" if service.station.speeds else "rebuilt",
+        station=service.station,
+        demand=visits.values * times,
+        demand_draws=visits.draws * time_draws,
+        separated=visits.separated,
+        findings=capacity_warnings(data, queue, service),
     )
-    return found if data.logged.monitored else with_background(data, found, times)
+    # A monitor's background lengthened these stays, so it is in the demand already.
+    return rebuilt if data.logged.monitored else with_given_background(data, rebuilt)
 
 
-def doubts(data: StationData, queue: Queue, service: Service) -> tuple[Finding, ...]:
+def capacity_warnings(data: StationData, queue: Queue, service: Service) -> tuple[Finding, ...]:
     """What the stays leave open about the station's capacity."""
     name, station = data.name, service.station
     servers, flag = show_count(station.servers, "server"), f"--servers {name}=N"

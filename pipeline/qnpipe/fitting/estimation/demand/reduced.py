@@ -27,8 +27,7 @@ def with_sums(data: StationData, estimate: Estimate) -> Estimate:
             f"may be too high and its capacity too low. {fix}"
         )
     else:
-        powers = reduced.powers
-        station = with_fields(station, discipline="fcfs", service_scv=_variability(powers[:, powers[1] > 0]))
+        station = with_fields(station, discipline="fcfs", service_scv=_variability(reduced.powers))
         if data.logged.servers:
             return replace(estimate, station=station)
         text = (
@@ -40,10 +39,14 @@ def with_sums(data: StationData, estimate: Estimate) -> Estimate:
 
 
 def _variability(powers: Array) -> float:
-    """From each class's sums of the powers 0 to 4 of service time, each time taken over its class's mean."""
-    count, first, second, third, fourth = (powers / (powers[1] / powers[0]) ** np.arange(5)[:, None]).sum(axis=1)
-    if not count:
+    """The squared coefficient of variation within classes, from their sums of service time to the powers 0 to 4."""
+    powers = powers[:, powers[1] > 0]
+    if not powers.size:
         return 1.0
-    scv = (second - 2 * first + count) / count
-    spread = (fourth - 4 * third + 6 * second - 4 * first + count) / count - scv**2
-    return clear_variability(max(float(scv), 0.0), float(np.sqrt(max(spread, 0) / count)), count)
+    class_means = powers[1] / powers[0]
+    # The same sums over all classes, with each time t taken over its class's mean.
+    count, first, second, third, fourth = (powers / class_means ** np.arange(5)[:, None]).sum(axis=1)
+    scv = (second - 2 * first + count) / count  # The mean of (t − 1)².
+    fourth_moment = (fourth - 4 * third + 6 * second - 4 * first + count) / count  # The mean of (t − 1)⁴.
+    error = np.sqrt(max(fourth_moment - scv**2, 0) / count)
+    return clear_variability(max(float(scv), 0.0), float(error), count)

@@ -10,103 +10,123 @@ import numpy as np
 
 from qnpipe.fitting.data.busy import busy_line, load_varies, margins, mix_varies, noise_floor
 from qnpipe.fitting.data.station_data import StationData
+from qnpipe.fitting.estimation.demand import law
 from qnpipe.fitting.estimation.demand.utilization import coefficient_draws, shows_background, with_background
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.stats.least_squares import Line
+from qnpipe.fitting.thresholds import CLASS_MARGIN_STEADY_MIX, CLASS_MARGIN_VARIED_MIX, NEGLIGIBLE, SIGNIFICANT, SLIGHT
 from qnpipe.model import Station
 from qnpipe.solvers.arrays import Array
-
-GOOD_ENOUGH = 0.04
-"""A regression with margins within this share needs no further assumption."""
-PRECISE = 0.12
-"""Where the mix varies only by chance, each class's margin must be within this share of its demand."""
-INFORMATIVE = 0.6
-"""Where it really varies, within this share of its demand or of the overall one."""
 
 
 @dataclass(frozen=True)
 class Regression:
     line: Line
-    members: Array
-    """1 for each class, by row, in its group."""
+    """It has a coefficient for each group of classes, and then one for a free background."""
+    membership: Array
+    """By class and group: 1 where the class is in the group."""
     free_background: bool
 
     @property
+    def groups(self) -> int:
+        return int(self.membership.shape[1])
+
+    @property
     def demand(self) -> Array:
-        return self.members @ self.line.coefficients[: self.members.shape[1]]
+        """By class."""
+        return self.membership @ self.line.coefficients[: self.groups]
 
 
 def estimate(data: StationData) -> Estimate | None:
-    return as_estimate(data, regress(data)) if data.logged.monitored else None
+    return _as_estimate(data, regress(data)) if data.logged.monitored else None
 
 
-def is_precise(data: StationData, base: Regression) -> bool:
-    count = len(data.mix)
-    apart = base.members.shape[1] == count and (base.free_background or data.logged.background is not None)
-    return apart and bool((margins(data, base.line)[:count] <= GOOD_ENOUGH * base.demand).all())
-
-
-def is_one_ratio(data: StationData, found: Regression) -> bool:
-    """Whether the line has one coefficient and no range of load to set it, so that it says no more than U/X."""
+def simplest_estimate(data: StationData, regression: Regression) -> Estimate:
+    """A line with one coefficient, and no range of load to set it, says no more than U/X, and is named as that."""
     anchored = data.logged.background is not None and load_varies(data)
-    return found.line.design.shape[1] == 1 and not anchored
-
-
-def as_estimate(data: StationData, found: Regression) -> Estimate:
-    members, line = found.members, found.line
-    groups = members.shape[1]
-    focus = np.append(data.mix @ members, [0] * found.free_background)
-    draws = coefficient_draws(data, line, focus)
-    result = Estimate(
-        method="regression",
-        station=Station(servers=data.servers),
-        demand=found.demand,
-        demand_draws=draws[:, :groups] @ members.T,
-        separated=members @ members.sum(axis=0) == 1,
-    )
-    if not found.free_background:
-        return with_background(data, result, np.ones(len(members)))
-    return replace(result, background=float(line.coefficients[-1]), background_draws=draws[:, -1])
+    if regression.groups == 1 and not (regression.free_background or anchored):
+        return law.overall(data)
+    return _as_estimate(data, regression)
 
 
 def regress(data: StationData) -> Regression:
-    count = len(data.mix)
-    varies = mix_varies(data)
-    free = data.logged.background is None and load_varies(data)
-    members = np.eye(count) if data.clock_agrees else np.ones((count, 1))
-    while members.shape[1] > 1:
-        found = _fitted(data, members, free)
-        doubt = _doubt(data, found, varies)
-        if doubt.max() <= 1:
-            return found
-        # A class whose rate never changes looks like background. Without one, the classes may still come apart.
-        bound = _fitted(data, members, False)
-        fits_as_well = bound.line.squares - found.line.squares <= 4 * found.line.variance(noise_floor(data))
-        if free and varies and fits_as_well and _doubt(data, bound, varies).max() <= 1:
-            return bound
-        members = _merged(found, int(doubt.argmax()))
-    return _fitted(data, members, shows_background(data, np.ones(count)))
+    """The line with as many classes apart as the data allow."""
+    classes = len(data.classes)
+    mix_is_varied = mix_varies(data)
+    free_background = data.logged.background is None and load_varies(data)
+    # Against a wrong clock only the totals mean anything.
+    membership = np.eye(classes) if data.clock_agrees else np.ones((classes, 1))
+    while membership.shape[1] > 1:
+        regression = _fit(data, membership, free_background)
+        vagueness = _vagueness(data, regression, mix_is_varied)
+        if vagueness.max() <= 1:
+            return regression
+        if free_background and mix_is_varied and (through_zero := _without_background(data, regression)):
+            return through_zero
+        membership = _merged(regression, int(vagueness.argmax()))
+    return _fit(data, membership, shows_background(data, np.ones(classes)))
 
 
-def _fitted(data: StationData, members: Array, free: bool) -> Regression:
-    return Regression(busy_line(data, data.system.class_throughput @ members, free), members, free)
+def is_precise(data: StationData, regression: Regression) -> bool:
+    """Whether every class's demand is so well known that no further assumption is worth making."""
+    knows_background = regression.free_background or data.logged.background is not None
+    if regression.groups < len(data.classes) or not knows_background:
+        return False
+    return bool((margins(data, regression.line)[: regression.groups] <= SLIGHT * regression.demand).all())
 
 
-def _doubt(data: StationData, found: Regression, varies: bool) -> Array:
-    """Each group's margin over the most that it may be. A rare one may be vague, if that hardly moves the whole."""
-    shares = data.mix @ found.members
-    demand, overall = found.line.coefficients[: len(shares)], found.demand @ data.mix
-    allowed = INFORMATIVE * np.maximum(demand, overall) if varies else PRECISE * demand
-    allowed = np.maximum(allowed, (shares < 0.02) * 0.03 * overall / shares.clip(1e-12))
-    return np.asarray(margins(data, found.line)[: len(shares)] / allowed.clip(1e-9 * overall + 1e-30))
+def _fit(data: StationData, membership: Array, free_background: bool) -> Regression:
+    line = busy_line(data, data.system.class_throughput @ membership, free_background)
+    return Regression(line, membership, free_background)
 
 
-def _merged(found: Regression, worst: int) -> Array:
-    """With a group joined to the one whose throughput is most nearly in proportion to its own."""
-    groups = found.members.shape[1]
-    gram = found.line.gram[:groups, :groups]
-    likeness = gram[worst] / np.sqrt(np.diag(gram))
-    likeness[worst] = -np.inf
-    members = found.members.copy()
-    members[:, likeness.argmax()] += members[:, worst]
-    return np.delete(members, worst, axis=1)
+def _without_background(data: StationData, regression: Regression) -> Regression | None:
+    """A class whose rate never changes looks like background. Without one, the classes may still come apart."""
+    through_zero = _fit(data, regression.membership, free_background=False)
+    worsening = (through_zero.line.squares - regression.line.squares) / regression.line.variance(noise_floor(data))
+    if worsening > SIGNIFICANT**2 or _vagueness(data, through_zero, mix_is_varied=True).max() > 1:
+        return None
+    return through_zero
+
+
+def _vagueness(data: StationData, regression: Regression, mix_is_varied: bool) -> Array:
+    """Each group's margin over the most that it may be."""
+    shares = data.mix @ regression.membership
+    demand = regression.line.coefficients[: regression.groups]
+    overall = regression.demand @ data.mix
+    if mix_is_varied:
+        allowed = CLASS_MARGIN_VARIED_MIX * np.maximum(demand, overall)
+    else:
+        allowed = CLASS_MARGIN_STEADY_MIX * demand
+    # A rare group may be vague, if that hardly moves the overall demand.
+    harmless = NEGLIGIBLE * overall / shares.clip(1e-12)
+    allowed = np.where(shares < NEGLIGIBLE, np.maximum(allowed, harmless), allowed)
+    return np.asarray(margins(data, regression.line)[: regression.groups] / allowed.clip(1e-9 * overall + 1e-30))
+
+
+def _merged(regression: Regression, vaguest: int) -> Array:
+    """The membership with a group joined to the one whose throughput is most nearly in proportion to its own."""
+    gram = regression.line.gram[: regression.groups, : regression.groups]
+    likeness = gram[vaguest] / np.sqrt(np.diag(gram))
+    likeness[vaguest] = -np.inf
+    membership = regression.membership.copy()
+    membership[:, likeness.argmax()] += membership[:, vaguest]
+    return np.delete(membership, vaguest, axis=1)
+
+
+def _as_estimate(data: StationData, regression: Regression) -> Estimate:
+    membership, line = regression.membership, regression.line
+    overall_demand = np.zeros(len(line.coefficients))
+    overall_demand[: regression.groups] = data.mix @ membership
+    draws = coefficient_draws(data, line, focus=overall_demand)
+    group_sizes = membership.sum(axis=0)
+    by_class = Estimate(
+        method="regression",
+        station=Station(servers=data.servers),
+        demand=regression.demand,
+        demand_draws=draws[:, : regression.groups] @ membership.T,
+        separated=membership @ group_sizes == 1,
+    )
+    if regression.free_background:
+        return replace(by_class, background=float(line.coefficients[-1]), background_draws=draws[:, -1])
+    return with_background(data, by_class, np.ones(len(data.classes)))

@@ -3,8 +3,6 @@
 The servers are the number that makes D most nearly the same at every load. It is the last resort for a queue.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from qnpipe.fitting.cleaning.screening import unbalanced
@@ -12,59 +10,72 @@ from qnpipe.fitting.data.busy import load_varies
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand.delay import present
-from qnpipe.fitting.estimation.demand.utilization import stretch, with_background
+from qnpipe.fitting.estimation.demand.utilization import stretch, with_given_background
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import warning
+from qnpipe.fitting.thresholds import FEWEST_LEVELS, MATERIAL, ROUGH
 from qnpipe.model import Station
 from qnpipe.solvers.arrays import Array
 from qnpipe.units import show_count
 
 _SERVERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 _UTILIZATIONS = 1 / (1 + np.exp(-np.linspace(-16, 13, 2000)))
+"""A grid that is fine near 0 and near 1."""
 
 
 def estimate(data: StationData) -> Estimate | None:
     return invert_queue(data, data.logged.servers or likeliest_servers(data) or 1.0)
 
 
-def _steady(data: StationData) -> tuple[StationData, Array]:
-    queue = present(data.own, data.system)[0] / data.logged.replicas
-    usable = (queue > 0) & (data.system.throughput > 0) & ~unbalanced(data.system)
-    return data.keeping(usable), queue[usable]
-
-
 def invert_queue(data: StationData, servers: float) -> Estimate | None:
-    data, queue = _steady(data)
+    """The demand at which a queue with so many servers on each replica would be as long as was measured."""
+    data, queue = _steady_periods(data)
     if not len(queue):
         return None
-    busy = _busy(queue, servers) * data.logged.replicas
-    demand, draws, separated = data.per_request(busy, np.full(1, np.nan))
+    demand = data.per_request(_busy_servers(queue, servers) * data.logged.replicas)
     text = (
         f"{data.name}: its capacity is inferred from mean response times alone, as a queue with "
         f"{show_count(servers, 'server')}. Ingest its utilization to be sure."
     )
-    found = Estimate(method="response", station=Station(servers=servers), demand=demand, demand_draws=draws)
-    found = replace(found, separated=separated, findings=(warning("capacity", text, data.name),))
-    return found if data.logged.monitored else with_background(data, found, demand)
-
-
-def _busy(queue: Array, servers: float) -> Array:
-    loads = _UTILIZATIONS * servers
-    return np.asarray(np.exp(np.interp(np.log(queue), np.log(loads * stretch(loads, servers)), np.log(loads))))
+    inverted = Estimate(
+        method="response",
+        station=Station(servers=servers),
+        demand=demand.values,
+        demand_draws=demand.draws,
+        separated=demand.separated,
+        findings=(warning("capacity", text, data.name),),
+    )
+    # A monitor's background slowed these responses, so it is in the demand already.
+    return inverted if data.logged.monitored else with_given_background(data, inverted)
 
 
 def likeliest_servers(data: StationData) -> float | None:
     """None unless response time clearly grows with load, and a queue explains most of that."""
-    data, queue = _steady(data)
-    rate, weights = data.system.throughput, data.requests.sum(axis=1)
-    if len(rate) < 3 or not load_varies(data):
+    data, queue = _steady_periods(data)
+    if len(queue) < FEWEST_LEVELS or not load_varies(data):
+        return None
+    throughput, requests = data.system.throughput, data.requests.sum(axis=1)
+    heavy = throughput > mean(throughput, requests)
+    response = queue / throughput
+    if not mean(response[heavy], requests[heavy]) > (1 + MATERIAL) * mean(response[~heavy], requests[~heavy]):
         return None
 
-    def spread(busy: Array) -> float:
-        logs = np.log(busy / rate)
-        return mean((logs - mean(logs, weights)) ** 2, weights)
+    def log_variance(times: Array) -> float:
+        logs = np.log(times)
+        return mean((logs - mean(logs, requests)) ** 2, requests)
 
-    best = min(_SERVERS, key=lambda servers: spread(_busy(queue, servers)))
-    heavy = rate > mean(rate, weights)
-    grows = mean(queue / rate, weights * heavy) > 1.2 * mean(queue / rate, weights * ~heavy)
-    return best if grows and spread(_busy(queue, best)) < 0.3 * spread(queue) else None
+    left_over = {servers: log_variance(_busy_servers(queue, servers) / throughput) for servers in _SERVERS}
+    best = min(_SERVERS, key=lambda servers: left_over[servers])
+    return best if left_over[best] < ROUGH * log_variance(response) else None
+
+
+def _steady_periods(data: StationData) -> tuple[StationData, Array]:
+    """The periods in which the formula holds, and the number present at each replica in them."""
+    total, _ = present(data.own, data.system)
+    steady = (total > 0) & (data.system.throughput > 0) & ~unbalanced(data.system)
+    return data.keeping(steady), total[steady] / data.logged.replicas
+
+
+def _busy_servers(queue: Array, servers: float) -> Array:
+    busy = _UTILIZATIONS * servers
+    return np.asarray(np.exp(np.interp(np.log(queue), np.log(busy * stretch(busy, servers)), np.log(busy))))
