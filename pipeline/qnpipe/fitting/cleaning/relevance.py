@@ -11,6 +11,7 @@ from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.least_squares import fit_line
+from qnpipe.fitting.thresholds import FEW_PERIODS
 from qnpipe.solvers.arrays import Array
 
 IDLE = 0.02
@@ -81,5 +82,8 @@ def _is_apart(data: StationData, following: _Following, anchored: bool) -> bool:
         return False
     if load_varies(data):
         return most < 0.6 or (anchored and len(data.seconds) >= 8 and following.share < 2 * following.error)
+    # A steady load differs between periods only by chance, and a few such periods do not show their own noise.
+    if len(data.seconds) < FEW_PERIODS:
+        return False
     # A saturated station is as busy whatever its throughput.
     return anchored and most < 0.25 and mean(data.own.busy, data.seconds) < 0.85 * data.capacity
