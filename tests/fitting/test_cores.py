@@ -116,6 +116,8 @@ def test_a_pinned_core_is_a_station_and_flags_for_the_whole_cpu_reach_it(record)
     assert busy(servers={"web/cpu": 7}) == approx([0.2, 0.06], rel=0.01)
     assert busy(servers={"web/cpu": 1, "web/cpu2": 2}) == approx([0.1, 0.36], rel=0.01)
     assert busy(demand={"web/cpu:all": "26ms"}) == approx([0.4, 0.14], rel=0.01)
+    helps = qnpipe.predict(model=fit.model, rate=20).ranking.query("station == 'web/cpu'")
+    assert 0 < helps.response_time_gain.max() < 0.025  # A tenth of the 3 ms that they have of 15.5.
     # On one core, 13 ms a request share the 0.7 that the background leaves.
     one_core = qnpipe.predict(model=fit.model, rate=20, servers={"web/cpu": 1})
     assert one_core.system.max_throughput[0] == approx(0.7 / 0.013, rel=0.01)

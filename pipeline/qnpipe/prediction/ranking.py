@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+from msgspec.structs import replace
 
 from qnpipe.model.evidence import HIDDEN
 from qnpipe.prediction.arrow import Labels, to_table
@@ -62,7 +63,9 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
     room, solver = _room(network, weights), quick_solver(network, loads)
 
     def mean_time(changes: Sequence[Change]) -> float:
-        solved = solve_network(compile_model(apply_changes(network.model, changes)), loads, solver)
+        # Without the fit's evidence, a CPU's name means that one station, and not the cores taken out of it too.
+        changed = apply_changes(replace(network.model, fit=None), changes)
+        solved = solve_network(compile_model(changed), loads, solver)
         return float(_weights(solved)[0] @ solved.response_time[0] / _weights(solved).sum())
 
     spent = np.nan_to_num(weights @ solution.residence_time[row], nan=np.inf)

@@ -18,8 +18,9 @@ def _likely_replicas(stations: Sequence[StationData], estimates: Mapping[str, Es
     """Monitored stations with like names, the same servers and roughly the same demand."""
     families: dict[tuple[str, float], list[StationData]] = {}
     for data in stations:
-        if data.logged.monitored:
-            families.setdefault((_family_glob(data.name), data.servers), []).append(data)
+        # A CPU that was split is grouped whole, and its busiest cores speak for it.
+        if data.logged.monitored and (data.logged.part is None or data.logged.part.rank == 1):
+            families.setdefault((_family_glob(data.logged.whole), data.servers), []).append(data)
     for (glob, _), family in families.items():
         demands = [estimates[data.name].demand @ data.mix for data in family]
         if len(family) > 1 and min(demands) > (1 - ROUGH) * max(demands):

@@ -80,7 +80,7 @@ class LoggedStation:
 def find_logged_stations(
     coverage: Coverage, windows: Windows, system: Laws, cores: Cores, options: Options
 ) -> list[LoggedStation]:
-    """A flag that names a whole CPU applies to all its parts, unless the same flag also names one of its cores."""
+    """A flag that names a whole CPU applies to all its parts. Beside a value for a core, its value is the rest's."""
     places = {
         place.name: place
         for name in coverage.stations
