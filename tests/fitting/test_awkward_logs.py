@@ -1,6 +1,7 @@
 """Logs that are very long, very wide, or stamped roughly."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,3 +80,13 @@ def test_stamps_cut_to_whole_seconds_are_put_right(said, cut):
     assert not said(fit, "clocks")
     assert f"{cut * 1000:.0f} ms early" in said(fit, "stamps") if cut else not said(fit, "stamps")
     assert fit.model.stations["cpu"].background == approx(0.1, abs=0.015)
+
+
+def test_the_shops_light_levels_give_much_the_same_at_any_window():
+    qnpipe.ingest(Path(__file__).parents[2] / "data/shop")
+    fits = [qnpipe.fit(until="2026-12-20T06:31:00Z", window=window) for window in (2, 20, 30)]
+    for fit in fits:
+        assert fit.max_throughput == approx(fits[0].max_throughput, rel=0.15)
+        # The whole test levels off at 62 requests/s.
+        assert 31 < fit.max_throughput_low < 62 < fit.max_throughput_high < 124
+        assert [level.users for level in fit.model.fit.levels] == [5, 12, 18, 20, 32]

@@ -60,10 +60,17 @@ def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
         rates, dispersion = _steadiest_rates(seen, periods, active)
         chance = _REACH * np.sqrt(dispersion * rates / np.median(seconds))
         groups = _gathered(rates, chance, 0.1, system, dispersion)
+    if closed:
+        groups, users = _by_whole_users(groups, loads)
     gathered = system.gathered(groups, seconds)
+    return Levels(periods, groups, gathered, users if closed else _offered(gathered), loads, seen.classes)
+
+
+def _by_whole_users(groups: Counts, loads: Array) -> tuple[Counts, Array]:
+    """The groups, joined where they round to the same users, and those users."""
     typical = [np.median(loads[groups == level]) for level in range(groups.max(initial=-1) + 1)]
-    level_loads = np.round(typical).clip(1) if closed else _offered(gathered)
-    return Levels(periods, groups, gathered, level_loads, loads, seen.classes)
+    users, joined = np.unique(np.round(typical).clip(1), return_inverse=True)
+    return np.append(joined, -1)[groups], users
 
 
 def _offered(system: Laws) -> Array:

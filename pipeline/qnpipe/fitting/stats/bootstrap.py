@@ -20,6 +20,9 @@ LONG_SERIES = 500
 """Observations beyond which a standard error is so well known that studentising changes nothing but the cost."""
 _FEWEST_FOR_AUTOCORRELATION = 10
 """Degrees of freedom. Fewer residuals cannot tell autocorrelation from chance."""
+_FEWEST_INDEPENDENT = 8
+"""Any series is taken to be worth this many independent observations. Residuals cannot tell slower noise from a
+line of the wrong shape, and without a bound a longer window makes that noise seem slower still."""
 _AUTOCORRELATIONS = np.linspace(0, 0.92, 24)
 
 
@@ -95,19 +98,23 @@ class _Autocorrelation:
     """Fitting hides some of the noise's autocorrelation. `seen` is what residuals show of each true value."""
 
     seen: Array | None
+    most: float = 0.0
 
     @staticmethod
     def of(design: Array, influence: Array, freedom: float) -> "_Autocorrelation":
         if freedom < _FEWEST_FOR_AUTOCORRELATION:
             return _Autocorrelation(None)
         variance, *covariances = _residual_covariances(design, influence)
-        return _Autocorrelation(np.maximum.accumulate(sum(covariances) / variance * (1 - 2 / len(design))))
+        count = len(design)
+        seen = np.maximum.accumulate(sum(covariances) / variance * (1 - 2 / count))
+        # n observations are worth n(1 − ρ)/(1 + ρ) independent ones.
+        return _Autocorrelation(seen, most=(count - _FEWEST_INDEPENDENT) / (count + _FEWEST_INDEPENDENT))
 
     def estimate(self, residuals: Array) -> Array:
         if self.seen is None:
             return np.zeros(len(residuals))
         found = ratio((residuals * _lagged(residuals)).sum(axis=1), (residuals**2).sum(axis=1))
-        return np.asarray(np.interp(found, self.seen, _AUTOCORRELATIONS))
+        return np.asarray(np.interp(found, self.seen, _AUTOCORRELATIONS).clip(max=self.most))
 
 
 def _residual_covariances(design: Array, influence: Array) -> list[Array]:
