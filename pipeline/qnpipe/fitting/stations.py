@@ -22,7 +22,7 @@ from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.fitted_station import FittedStation, fitted_station
 from qnpipe.fitting.findings import Finding, note, summarized, warning
 from qnpipe.fitting.stats.bootstrap import Bootstrap
-from qnpipe.fitting.thresholds import HEAVY_LOAD, MOST_OF_THE_WAITING
+from qnpipe.fitting.thresholds import FEW_STATIONS, HEAVY_LOAD, MOST_OF_THE_WAITING
 from qnpipe.warehouse.schema import Connection
 
 
@@ -98,6 +98,8 @@ def _check_clocks(
             hosts.setdefault(data.name.rpartition("/")[0] or data.name, []).append(data)
     wrong = clocks.disagreements(db, seen, list(hosts.values()))
     findings = [warning("clocks", text) for text in dict.fromkeys(wrong.values())]
+    if len(findings) > FEW_STATIONS:  # Findings that name their station are joined into one.
+        findings = [warning("clocks", text, name) for name, text in wrong.items()]
     return [replace(data, clock_agrees=data.name not in wrong) for data in stations], findings
 
 

@@ -36,6 +36,9 @@ CORE_SPILL = 0.1
 
 # Cleaning
 
+IDLE_SHARE = 0.1
+"""A station is idle if its utilization is negligible and under this share of the busiest one's, so fills last."""
+
 
 # A station's demand
 

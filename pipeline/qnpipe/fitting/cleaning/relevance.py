@@ -11,11 +11,8 @@ from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.least_squares import fit_line
-from qnpipe.fitting.thresholds import FEW_PERIODS
+from qnpipe.fitting.thresholds import FEW_PERIODS, IDLE_SHARE, NEGLIGIBLE, SIGNIFICANT
 from qnpipe.solvers.arrays import Array
-
-IDLE = 0.02
-"""A station is idle if it stays under this utilization, and under a tenth of the busiest one's."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class _Following:
 
     @property
     def clear(self) -> bool:
-        return self.share > max(3 * self.error, 0.1 - self.error)
+        return self.share > max(SIGNIFICANT * self.error, 0.1 - self.error)
 
 
 def relevant(stations: Sequence[StationData]) -> tuple[list[StationData], list[Finding]]:
@@ -37,7 +34,8 @@ def relevant(stations: Sequence[StationData]) -> tuple[list[StationData], list[F
         for item in stations
         if item.logged.monitored and not (item.logged.wanted or item.logged.has_stays or item.counts_requests)
     ]
-    idle = [item.name for item in optional if peaks[item.name] <= min(IDLE, 0.1 * max(peaks.values()))]
+    most_when_idle = min(NEGLIGIBLE, IDLE_SHARE * max(peaks.values(), default=0))
+    idle = [item.name for item in optional if peaks[item.name] <= most_when_idle]
     follows = {item.name: _following(item) for item in optional if item.name not in idle and item.clock_agrees}
     anchored = len(optional) < len(stations) or any(item.clear for item in follows.values())
     apart = [item.name for item in optional if item.name in follows and _is_apart(item, follows[item.name], anchored)]
@@ -53,7 +51,8 @@ def relevant(stations: Sequence[StationData]) -> tuple[list[StationData], list[F
     if unsure and len(stations) - len(idle) - len(apart) > 1:
         text = f"the data do not show whether the load is what keeps {listing(unsure)} busy. If not, pass --exclude."
         findings.append((warning if any(item.clear for item in follows.values()) else note)("unrelated", text))
-    return [item for item in stations if item.name not in idle + apart], findings
+    left_out = {*idle, *apart}
+    return [item for item in stations if item.name not in left_out], findings
 
 
 def _following(data: StationData) -> _Following:
