@@ -33,11 +33,59 @@ UNSCHEDULED_CORE_GAP = 0.25
 CORE_SPILL = 0.1
 """The share of further work that must move from the busier cores to the others, to show that the work can move."""
 
+MOST_CLASSES = 12
+"""More classes than this can seldom be told apart, so the rarest are pooled."""
+
+RARE_CLASS = 0.01
+"""A class with under this share of the requests has too few in a period to show its own demand."""
+
+MANY_FAILURES = 0.01
+"""A smaller share of failed requests cannot move a demand by more than that share."""
+
+MOST_PERIODS = 120
+"""By default a span is cut into about this many periods: enough to follow a ramp or a day, each with many requests."""
+
+FEWEST_PERIODS = 12
+"""A short log is still cut into this many, or its noise could not be measured."""
+
+WHOLE_INTERVAL = 0.95
+"""An interval is covered if this share of it is, since two logs never start and stop at the same instant."""
+
+MOST_LEVELS = 16
+"""The model is solved at each load level, and more of them draw the same curve."""
+
+LEVEL_WIDTH = 5
+"""The width of a level, in standard deviations of the chance in its periods' counts."""
+
+PACED_ARRIVALS = 0.5
+"""Arrivals whose counts have under this share of a Poisson stream's variance are paced, and not so by chance."""
+
+SUSTAINED = 300
+"""Seconds. A shorter burst can be absorbed by queues, and a longer mean hides the day's peak."""
+
+SHORT_TEST = 3600
+"""Seconds. A test shorter than this holds its levels so briefly that five minutes would blend them."""
+
 
 # Cleaning
 
 IDLE_SHARE = 0.1
 """A station is idle if its utilization is negligible and under this share of the busiest one's, so fills last."""
+
+IN_STEP = 0.8
+"""A busy time whose changes correlate this well with the throughput's has the right clock, and needs no search."""
+
+SATURATED = 0.97
+"""The utilization at which a station is full. Monitors seldom read 100%, even then."""
+
+FEWEST_PERIODS_TO_SCREEN = 8
+"""With fewer periods than this, none can be called unusual."""
+
+WARM_UP_COST = 0.1
+"""The share by which opening requests must cost more. Less hardly moves the demand."""
+
+WARM_UP_SCORE = 5
+"""In standard errors. It is high because the best of many possible ends is taken."""
 
 
 # A station's demand
@@ -106,6 +154,27 @@ SEPARATE_QUEUES_COST = 6.0
 
 
 # The workload
+
+PACED_VARIANCE = 0.3
+"""The most that a paced cycle varies, as a share of the pause's variance. A closed one varies more than the pause."""
+
+PACED_SHARE = 1 / 3
+"""The share of a test that must show pacing. The rest may be past saturation."""
+
+LEAST_PAUSE = 0.1
+"""With less than this share of the cycle to spare, a user is sending as fast as it can."""
+
+CYCLE_ERROR = 0.02
+"""However long a level lasts, its N/X is off by about this share: load generators trim and round their figures."""
+
+LEAST_THINK_SHARE = 0.03
+"""A think time under this share of the cycle is the load generator's own overhead, and is taken as 0."""
+
+IMPOSSIBLE_RESPONSE = 1.1
+"""R is at most N/X. Where it is this many times as long for most of a test, the input is wrong."""
+
+WRONG_UNIT = 2.0
+"""So it is if R is this many times N/X over all requests, which one rough level cannot bring about."""
 
 
 # The whole model

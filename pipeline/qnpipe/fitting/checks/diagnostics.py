@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
-from qnpipe.fitting.cleaning.screening import SATURATED, unbalanced
+from qnpipe.fitting.cleaning.screening import unbalanced
 from qnpipe.fitting.data.busy import load_varies, noise_floor
 from qnpipe.fitting.data.coverage import length
 from qnpipe.fitting.data.laws import Laws, mean
@@ -15,7 +15,16 @@ from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import interval
 from qnpipe.fitting.stats.least_squares import fit_line
-from qnpipe.fitting.thresholds import FEW_PERIODS, FEW_REQUESTS, IN_FLIGHT, MATERIAL, NEGLIGIBLE, ROUGH, SLIGHT
+from qnpipe.fitting.thresholds import (
+    FEW_PERIODS,
+    FEW_REQUESTS,
+    IN_FLIGHT,
+    MATERIAL,
+    NEGLIGIBLE,
+    ROUGH,
+    SATURATED,
+    SLIGHT,
+)
 from qnpipe.solvers.arrays import ratio
 from qnpipe.units import show_count, show_duration, show_number, show_percent
 

@@ -13,15 +13,12 @@ from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.data.surroundings import FURTHEST, Surroundings, read_surroundings
 from qnpipe.fitting.findings import show_span
 from qnpipe.fitting.stats.correlation import correlation, cross_correlations
+from qnpipe.fitting.thresholds import FEW_PERIODS, IN_STEP
 from qnpipe.solvers.arrays import Array
 from qnpipe.units import show_duration
 from qnpipe.warehouse.schema import Connection
 
 _HALF_HOUR = 1800
-_FEWEST_PERIODS = 5
-"""Fewer correlate by chance."""
-_IN_STEP = 0.8
-"""A busy time whose changes correlate this well with the throughput's has the right clock, and needs no search."""
 
 
 def no_overlap(seen: Observations, places: Sequence[LoggedStation]) -> str:
@@ -42,7 +39,7 @@ def no_overlap(seen: Observations, places: Sequence[LoggedStation]) -> str:
 
 def disagreements(db: Connection, seen: Observations, hosts: Sequence[Sequence[StationData]]) -> dict[str, str]:
     """What to say of each station whose host's monitor fits the requests far better at another offset in time."""
-    doubtful = [host for host in hosts if all(_correlation(item, changes=True) <= _IN_STEP for item in host)]
+    doubtful = [host for host in hosts if all(_correlation(item, changes=True) <= IN_STEP for item in host)]
     texts: dict[str, str] = {}
     for host, best in zip(doubtful, _best_offsets(db, seen, doubtful), strict=True):
         if offset := best or _offset_of_spans(seen, host):
@@ -73,7 +70,7 @@ def _stretches(seen: Observations, places: Sequence[LoggedStation]) -> list[Stre
 
 
 def _correlation(data: StationData, changes: bool = False) -> float:
-    if len(data.seconds) < _FEWEST_PERIODS:
+    if len(data.seconds) < FEW_PERIODS:
         return 0.0
     rate, busy = data.system.throughput, data.own.busy
     return correlation(np.diff(rate), np.diff(busy)) if changes else correlation(rate, busy)
@@ -93,7 +90,7 @@ def _best_offsets(db: Connection, seen: Observations, hosts: Sequence[Sequence[S
     """Hosts whose monitors report equally often are read together."""
     by_step: dict[int, list[int]] = {}
     for place, host in enumerate(hosts):
-        if len(host[0].seconds) >= _FEWEST_PERIODS:
+        if len(host[0].seconds) >= FEW_PERIODS:
             step = max(host[0].logged.monitors["busy_time"].interval, seen.width / 5)
             by_step.setdefault(max(round(step / seen.windows.width), 1), []).append(place)
     offsets = [0.0] * len(hosts)

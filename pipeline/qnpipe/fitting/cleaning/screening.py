@@ -7,16 +7,16 @@ from qnpipe.fitting.data.laws import Laws, mean
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.findings import Finding, note
 from qnpipe.fitting.stats.least_squares import fit_line
+from qnpipe.fitting.thresholds import (
+    FEWEST_PERIODS_TO_SCREEN,
+    SATURATED,
+    SIGNIFICANT,
+    SLIGHT,
+    WARM_UP_COST,
+    WARM_UP_SCORE,
+)
 from qnpipe.solvers.arrays import Array, Mask
 from qnpipe.units import show_count, show_duration
-
-SATURATED = 0.97
-FEWEST = 8
-"""With fewer periods than this, none can be called unusual."""
-WARM_UP_COST = 0.1
-"""The share by which opening requests must cost more. Less hardly moves the demand."""
-WARM_UP_SCORE = 5
-"""In standard errors. It is high because the best of many possible ends is taken."""
 
 
 def unbalanced(system: Laws) -> Mask:
@@ -27,11 +27,11 @@ def unbalanced(system: Laws) -> Mask:
 def backlog(arrivals: Array, throughput: Array, seconds: Array) -> Mask:
     surplus = np.abs(arrivals - throughput) * seconds
     count = throughput * seconds
-    return np.asarray(surplus > np.maximum(0.05 * count, 3 * np.sqrt(count) + 3))
+    return np.asarray(surplus > np.maximum(SLIGHT * count, SIGNIFICANT * (np.sqrt(count) + 1)))
 
 
 def screen(data: StationData) -> tuple[StationData, list[Finding]]:
-    if not data.logged.watched or len(data.seconds) < FEWEST or not data.clock_agrees:
+    if not data.logged.watched or len(data.seconds) < FEWEST_PERIODS_TO_SCREEN or not data.clock_agrees:
         return data, []
     saturated = data.own.busy >= SATURATED * data.capacity
     reasons = {"overload": unbalanced(data.system) & data.logged.monitored}

@@ -7,17 +7,10 @@ from msgspec.structs import replace
 
 from qnpipe.fitting.data.laws import Laws, totals
 from qnpipe.fitting.data.observations import Observations
-from qnpipe.fitting.data.periods import FEWEST_PERIODS, Periods
+from qnpipe.fitting.data.periods import Periods
+from qnpipe.fitting.thresholds import FEWEST_PERIODS, LEVEL_WIDTH, MOST_LEVELS, MOST_SET_LEVELS, PACED_ARRIVALS
 from qnpipe.model import Model
 from qnpipe.solvers.arrays import Array, Counts, ratio
-
-MOST_LEVELS = 16
-_FEW_ROWS = 24
-"""Up to this many rows of counters are each a level that somebody set."""
-_REACH = 5
-"""The width of a level, in standard deviations of the chance in its periods' counts."""
-_REGULAR = 0.5
-"""Arrivals whose counts have under this share of a Poisson stream's variance are paced, and not so by chance."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +45,13 @@ def find_levels(seen: Observations, periods: Periods, closed: bool) -> Levels:
     seconds = system.counted
     loads = system.users if closed else _offered(system)
     active = np.where((loads > 0) & (system.throughput > 0), loads, np.nan)
-    if len(loads) <= _FEW_ROWS and not seen.feed.endswith("events"):
+    if len(loads) <= MOST_SET_LEVELS and not seen.feed.endswith("events"):
         groups = _clusters(active, 0.001 * active)
     elif closed:
         groups = _gathered(active, np.zeros(len(loads)), 0.05, system, dispersion=1.0)
     else:
         rates, dispersion = _steadiest_rates(seen, periods, active)
-        chance = _REACH * np.sqrt(dispersion * rates / np.median(seconds))
+        chance = LEVEL_WIDTH * np.sqrt(dispersion * rates / np.median(seconds))
         groups = _gathered(rates, chance, 0.1, system, dispersion)
     if closed:
         groups, users = _by_whole_users(groups, loads)
@@ -84,7 +77,7 @@ def _steadiest_rates(seen: Observations, periods: Periods, counted: Array) -> tu
     """
     for rates in (_rates_of_cycles(seen, periods), counted):
         dispersion = _dispersion(rates, periods.seconds)
-        if dispersion < _REGULAR:
+        if dispersion < PACED_ARRIVALS:
             return rates, dispersion
     return counted, 1.0
 
@@ -115,7 +108,7 @@ def _gathered(loads: Array, chance: Array, tolerance: float, system: Laws, dispe
     if groups.max(initial=-1) < 0:
         return groups
     requests = totals(system.throughput * system.counted, groups)[groups[groups >= 0]]
-    tolerance = float(np.clip(_REACH * np.sqrt(dispersion / max(np.median(requests), 1)), tolerance, 0.25))
+    tolerance = float(np.clip(LEVEL_WIDTH * np.sqrt(dispersion / max(np.median(requests), 1)), tolerance, 0.25))
     groups = _lasting(_clusters(loads, tolerance * loads + chance), system.counted)
     if groups.max() < MOST_LEVELS:
         return groups

@@ -18,13 +18,11 @@ from qnpipe.fitting.data.stamps import with_true_times
 from qnpipe.fitting.data.windows import Monitor, Windows, read_windows
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.options import Options, Span
+from qnpipe.fitting.thresholds import MANY_FAILURES, MOST_CLASSES, RARE_CLASS
 from qnpipe.solvers.arrays import Array, Counts, ratio
 from qnpipe.units import show_count, show_percent
 from qnpipe.warehouse.schema import Connection
 
-MOST_CLASSES = 12
-RARE = 0.01
-MANY_FAILURES = 0.01
 _BY_CLASS = ("class_throughput", "class_busy", "class_response")
 _LOGS = {"server": "the server's", "proxy": "the proxy's", "client": "the load generator's", "trace": "the traces'"}
 
@@ -166,7 +164,7 @@ def _requests(coverage: Coverage, windows: Windows) -> Laws:
 
 def _sort_classes(names: Sequence[str], counts: Array, given: Sequence[str]) -> tuple[tuple[str, ...], Counts]:
     seen = [names[place] for place in np.argsort(-counts, kind="stable") if counts[place] > 0]
-    common = [name for name in seen if counts[names.index(name)] >= RARE * counts.sum()][: MOST_CLASSES - 1]
+    common = [name for name in seen if counts[names.index(name)] >= RARE_CLASS * counts.sum()][: MOST_CLASSES - 1]
     kept = tuple(given or (sorted(seen) if len(seen) - len(common) < 2 else sorted({*common, OTHER})))
     rest = kept.index(OTHER) if OTHER in kept else 0 if len(kept) == 1 else -1
     places = [kept.index(name) if name in kept else rest if name in seen else -1 for name in names]

@@ -5,16 +5,12 @@ import numpy as np
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.observations import Observations
-from qnpipe.fitting.data.periods import WHOLE
 from qnpipe.fitting.findings import instant
+from qnpipe.fitting.thresholds import SHORT_TEST, SUSTAINED, WHOLE_INTERVAL
 from qnpipe.solvers.arrays import Array, Counts
 from qnpipe.sql_files import sql
 from qnpipe.warehouse.schema import Connection
 
-SUSTAINED = 300
-"""Seconds. A shorter burst can be absorbed by queues, and a longer mean hides the day's peak."""
-SHORT_TEST = 3600
-"""Seconds. A test shorter than this holds its levels so briefly that five minutes would blend them."""
 _MINUTE = 60
 
 
@@ -41,7 +37,7 @@ def _sustained_rates(slots: Counts, counted: Array, throughput: Array, width: fl
     requests_before = np.append(0, np.cumsum(counted * np.nan_to_num(throughput)))
     seconds = seconds_before[ends] - seconds_before[:-1]
     requests = requests_before[ends] - requests_before[:-1]
-    unbroken = seconds >= WHOLE * SUSTAINED
+    unbroken = seconds >= WHOLE_INTERVAL * SUSTAINED
     return np.asarray(requests[unbroken] / seconds[unbroken])
 
 

@@ -10,12 +10,8 @@ import numpy as np
 
 from qnpipe.fitting.data.laws import Laws, totals
 from qnpipe.fitting.data.windows import Monitor, Windows, round_width
+from qnpipe.fitting.thresholds import FEWEST_PERIODS, MOST_PERIODS, WHOLE_INTERVAL
 from qnpipe.solvers.arrays import Array, Counts
-
-MOST_PERIODS = 120
-FEWEST_PERIODS = 12
-WHOLE = 0.95
-"""An interval is covered if this share of it is."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ def make_periods(windows: Windows, common: Array, monitors: Sequence[Monitor], w
         starts = np.where(inside, edges[after - 1], starts)
         ends = np.where(inside, edges[after.clip(max=len(edges) - 1)], ends)
     _, interval = np.unique(starts, return_inverse=True)
-    whole = totals(common, interval)[interval] >= (WHOLE * (ends - starts) - 1) * windows.width
+    whole = totals(common, interval)[interval] >= (WHOLE_INTERVAL * (ends - starts) - 1) * windows.width
     partial = not (whole & (common > 0)).any()
     used = (whole | partial) & (common > 0)
     keys = np.floor((starts + ends) / 2 * windows.width / width) if width else starts

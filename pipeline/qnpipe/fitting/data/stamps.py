@@ -13,11 +13,10 @@ import numpy as np
 from qnpipe.errors import listing
 from qnpipe.fitting.data.laws import Laws
 from qnpipe.fitting.data.logged_stations import LoggedStation
-from qnpipe.fitting.data.periods import WHOLE
 from qnpipe.fitting.data.windows import Windows
 from qnpipe.fitting.findings import Finding, note
 from qnpipe.fitting.stats.correlation import correlation
-from qnpipe.fitting.thresholds import MATERIAL, SIGNIFICANT
+from qnpipe.fitting.thresholds import MATERIAL, SIGNIFICANT, WHOLE_INTERVAL
 from qnpipe.solvers.arrays import Array, Counts
 from qnpipe.units import show_duration
 
@@ -78,7 +77,7 @@ def _changes(values: Array, seconds: Array, windows: Windows, edges: Counts) -> 
     ends = np.searchsorted(windows.slots, edges)
     amounts = np.diff(np.append(0, np.cumsum(np.nan_to_num(values) * seconds))[ends])
     measured = np.diff(np.append(0, np.cumsum(seconds))[ends])
-    whole = measured >= WHOLE * np.diff(edges) * windows.width
+    whole = measured >= WHOLE_INTERVAL * np.diff(edges) * windows.width
     return np.diff(amounts / np.where(whole, measured, np.nan))
 
 

@@ -10,17 +10,10 @@ from qnpipe.fitting.data.laws import Laws, mean
 from qnpipe.fitting.data.levels import Levels, find_levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.estimation.think_time import response_times
+from qnpipe.fitting.thresholds import LEAST_PAUSE, MATERIAL, PACED_SHARE, PACED_VARIANCE
 from qnpipe.solvers.arrays import Array, ratio
 from qnpipe.units import show_duration, show_number
 
-STEADIER = 0.3
-"""The most that a paced cycle varies, as a share of the pause's variance. A closed one varies more than the pause."""
-PACED_SHARE = 1 / 3
-"""The share of a test that must show pacing. The rest may be past saturation."""
-LEAST_PAUSE = 0.1
-"""With less than this share of the cycle to spare, a user is sending as fast as it can."""
-OTHER_PACE = 0.15
-"""The share of the cycle by which the same users' pause must change to be a new setting and not drift."""
 _FEWEST_CYCLES = 5
 """In a period, to compare two variances."""
 _STAMP = 0.001
@@ -46,7 +39,7 @@ def _cycle_of_each_user(seen: Observations) -> float | None:
     cycle_variance = ratio(sums["cycle_squares"], counts) - cycles**2
     pause_variance = ratio(sums["pause_squares"], counts) - pauses**2
     judged = counts >= _FEWEST_CYCLES
-    paced = judged & (pause_variance > _STAMP**2) & (cycle_variance < STEADIER * pause_variance)
+    paced = judged & (pause_variance > _STAMP**2) & (cycle_variance < PACED_VARIANCE * pause_variance)
     return float(np.median(cycles[paced])) if paced.sum() > PACED_SHARE * judged.sum() else None
 
 
@@ -60,7 +53,7 @@ def _cycle_of_all_users(system: Laws) -> float | None:
     requests = np.where(pausing, system.counted * system.throughput, 0)
     cycle, pause_variance = mean(cycles, requests), _variance(pauses, requests)
     moves = pause_variance > (0.01 * cycle) ** 2
-    return cycle if moves and _variance(cycles, requests) < STEADIER * pause_variance else None
+    return cycle if moves and _variance(cycles, requests) < PACED_VARIANCE * pause_variance else None
 
 
 def _paces(seen: Observations, by_users: Levels) -> tuple[float, float] | None:
@@ -86,7 +79,7 @@ def _pauses_differ(runs: Laws) -> bool:
     chance = 4 * np.sqrt(np.sum(cycles**2 / (ends.throughput * ends.counted)))
     # Requests that time out unlogged also pass for pauses, but then the others are slow or fail too.
     served_as_well = response[0] < 2 * response[1] and not ends.failed[0] > ends.failed[1] + 0.05
-    return bool(served_as_well and slow_pause - fast_pause > max(OTHER_PACE * cycles[0], chance))
+    return bool(served_as_well and slow_pause - fast_pause > max(MATERIAL * cycles[0], chance))
 
 
 def _variance(values: Array, weights: Array) -> float:

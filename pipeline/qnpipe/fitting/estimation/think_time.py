@@ -16,21 +16,16 @@ from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.findings import Finding, warning
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap
+from qnpipe.fitting.thresholds import (
+    CYCLE_ERROR,
+    IMPOSSIBLE_RESPONSE,
+    LEAST_THINK_SHARE,
+    ROUGH,
+    SIGNIFICANT,
+    WRONG_UNIT,
+)
 from qnpipe.solvers.arrays import Array, Mask, ratio
 from qnpipe.units import show_duration, show_number
-
-CYCLE_ERROR = 0.02
-"""However long a level lasts, its N/X is off by about this share: load generators trim and round their figures."""
-AGREEING = 3.0
-"""Standard errors within which a level's think time agrees with the others', or with 0."""
-NEGLIGIBLE = 0.03
-"""A think time under this share of the cycle is the load generator's own overhead, and is taken as 0."""
-IMPOSSIBLE = 1.1
-"""R is at most N/X. Where it is this many times as long for most of a test, the input is wrong."""
-WRONG_UNIT = 2.0
-"""So it is if R is this many times N/X over all requests, which one rough level cannot bring about."""
-DIFFERENT = 0.25
-"""A level whose think time is off by this share of its cycle will be badly predicted, so it is named."""
 
 
 @dataclass(frozen=True)
@@ -58,18 +53,18 @@ def fit_think_time(seen: Observations, levels: Levels, bootstrap: Bootstrap) -> 
     cycles = levels.system.users / levels.system.throughput
     errors = cycles * np.sqrt(CYCLE_ERROR**2 + ratio(np.ones(len(counts)), counts, np.inf))
 
-    negative = pauses < -AGREEING * errors
+    negative = pauses < -SIGNIFICANT * errors
     witnesses = np.isfinite(pauses) & ~negative
     if not witnesses.any():
         witnesses = negative
     precision = np.where(witnesses, errors**-2, 0)
     distances = np.abs(pauses - weighted_median(pauses, precision))
-    agreeing = witnesses & (distances <= AGREEING * errors)
+    agreeing = witnesses & (distances <= SIGNIFICANT * errors)
 
     weights = np.where(levels.groups >= 0, ratio(precision * agreeing, counts)[levels.groups], 0)
     think, draws = bootstrap.ratio(seen.periods.opens, pause_time * weights, requests * weights)
     think, draws = _unless_negligible(think, draws, mean(cycles, precision * agreeing))
-    different = witnesses & ~agreeing & (distances > DIFFERENT * cycles)
+    different = witnesses & ~agreeing & (distances > ROUGH * cycles)
     findings = [*_too_slow(levels.system, negative), *_different(levels.loads, pauses, different, think)]
     return ThinkTime(think, draws, tuple(findings) if timed else ())
 
@@ -84,7 +79,7 @@ def _from_gaps(seen: Observations, bootstrap: Bootstrap) -> ThinkTime:
 
 
 def _unless_negligible(think: float, draws: Array, cycle: float) -> tuple[float, Array]:
-    return (0.0, np.zeros_like(draws)) if think < NEGLIGIBLE * cycle else (think, draws)
+    return (0.0, np.zeros_like(draws)) if think < LEAST_THINK_SHARE * cycle else (think, draws)
 
 
 def _pauses(seen: Observations, timed: bool) -> tuple[Array, Array]:
@@ -103,7 +98,7 @@ def check_units(levels: Laws) -> None:
     """Refuse response times that the users could not have had, unless only a lesser part of the levels is off."""
     response, requests = response_times(levels), levels.throughput * levels.counted
     cycles = np.where(np.isfinite(response), levels.users / levels.throughput, np.nan)
-    impossible = response > IMPOSSIBLE * cycles
+    impossible = response > IMPOSSIBLE_RESPONSE * cycles
     mostly = levels.counted[impossible].sum() > levels.counted[np.isfinite(response)].sum() / 2
     if not (mostly or mean(response, requests) > WRONG_UNIT * mean(cycles, requests)):
         return

@@ -13,7 +13,7 @@ from qnpipe.fitting.data.coverage import SYSTEM
 from qnpipe.fitting.data.laws import Laws
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand.bend import Bend, Measured, find_bend
-from qnpipe.fitting.thresholds import DISK_TIME_ERROR, MATERIAL, NEGLIGIBLE, ROUGH, SLIGHT, SORTING_GAIN
+from qnpipe.fitting.thresholds import DISK_TIME_ERROR, MATERIAL, NEGLIGIBLE, ROUGH, SATURATED, SLIGHT, SORTING_GAIN
 from qnpipe.solvers.arrays import Array, Counts, ratio
 from qnpipe.units import show_number, show_percent
 
@@ -154,7 +154,7 @@ def _pace_grows(periods: _Periods) -> str | None:
     # One at a time, a better pace comes only from quicker requests, or from sorting a longer queue.
     not_from_quicker = slowing > -SORTING_GAIN * gain
     # A disk that was never idle had a queue to sort from the start, and has little left to gain by it.
-    never_idle = busy[0] >= 1 - NEGLIGIBLE
+    never_idle = busy[0] >= SATURATED
     not_from_sorting = gain > (MATERIAL if never_idle else SORTING_GAIN) * slowing
     several_in_service = rates * times.min() > 1 + ROUGH
     shown = (gain > MATERIAL) & not_from_quicker & not_from_sorting & several_in_service
