@@ -129,3 +129,19 @@ def test_jmeter_threads_paced_by_a_timer_are_open_with_their_levels_apart(said, 
 def test_jmeter_threads_with_a_constant_pause_are_closed(pause):
     ingest_jmeter([pause], paced=False)
     assert qnpipe.fit().think_time == approx(round(pause), rel=0.05)
+
+
+@pytest.mark.parametrize("paced", [True, False])
+def test_a_stall_tells_a_timetable_from_a_constant_pause(said, paced):
+    lasts = np.where(np.arange(400) == 120, 30, 0.01)
+    cycles = np.maximum(lasts, 0.5) if paced else lasts + 0.49
+    ingest_users((cycles.cumsum() - cycles)[None], lasts[None])
+    expected = "59 of 459 requests were never sent" if paced else "closed"
+    assert expected in said(qnpipe.fit(), "workload")
+
+
+def test_the_same_users_at_several_rates_in_a_table_are_paced(counters, said):
+    counters(users=50, throughput=[10, 20, 30, 38], response_time=[0.03, 0.04, 0.08, 1.3])
+    fit = qnpipe.fit()
+    assert "paced at 10 to 38 requests/s" in said(fit, "workload")
+    assert len(fit.model.fit.levels) == 4

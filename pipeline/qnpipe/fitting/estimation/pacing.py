@@ -4,13 +4,15 @@ A closed user pauses for as long whatever the response took. A paced user pauses
 the cycle is steadier than the pause. Past saturation nothing is left, and a paced test behaves as a closed one.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from qnpipe.fitting.data.laws import Laws, mean
 from qnpipe.fitting.data.levels import Levels, find_levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.estimation.think_time import response_times
-from qnpipe.fitting.thresholds import LEAST_PAUSE, MATERIAL, PACED_SHARE, PACED_VARIANCE
+from qnpipe.fitting.thresholds import LEAST_PAUSE, MATERIAL, NEGLIGIBLE, PACED_SHARE, PACED_VARIANCE
 from qnpipe.solvers.arrays import Array, ratio
 from qnpipe.units import show_duration, show_number
 
@@ -20,27 +22,72 @@ _STAMP = 0.001
 """Seconds. Logs round to this, so a smaller spread means nothing."""
 
 
+@dataclass(frozen=True)
+class _Cycles:
+    """From each request of a user id to its next, by period, for the periods that hold any."""
+
+    counts: Array
+    cycles: Array
+    pauses: Array
+    cycle_variance: Array
+    pause_variance: Array
+
+
 def why_paced(seen: Observations, by_users: Levels) -> str | None:
-    system = seen.periods.of(seen.system)
+    own = _own_cycles(seen)
     if rates := _paces(seen, by_users):
         pace = f"{show_number(rates[0])} to {show_number(rates[1])} requests/s with no change in their number"
-    elif cycle := _cycle_of_each_user(seen) or _cycle_of_all_users(system):
+        unsent = ""
+    elif cycle := _steady_cycle(own) or _cycle_around_a_stall(own) or _cycle_of_all_users(seen.periods.of(seen.system)):
         pace = f"one request each {show_duration(cycle)} whatever the response time"
+        unsent = _unsent(own, cycle, sent=seen.user_sums["requests"].sum())
     else:
         return None
-    return f"its users are paced at {pace}, so their think time is not constant. Predict it with --rate"
+    return f"its users are paced at {pace}, so their think time is not constant. {unsent}Predict it with --rate"
 
 
-def _cycle_of_each_user(seen: Observations) -> float | None:
-    """From user ids. Each period is judged alone, since the pace may change between them."""
-    sums = seen.user_sums
+def _own_cycles(seen: Observations) -> _Cycles:
+    used = seen.user_sums["pauses"] > 0
+    sums = {name: values[used] for name, values in seen.user_sums.items()}
     counts = sums["pauses"]
-    cycles, pauses = ratio(sums["cycle_time"], counts), ratio(sums["pause_time"], counts)
-    cycle_variance = ratio(sums["cycle_squares"], counts) - cycles**2
-    pause_variance = ratio(sums["pause_squares"], counts) - pauses**2
-    judged = counts >= _FEWEST_CYCLES
-    paced = judged & (pause_variance > _STAMP**2) & (cycle_variance < PACED_VARIANCE * pause_variance)
-    return float(np.median(cycles[paced])) if paced.sum() > PACED_SHARE * judged.sum() else None
+    cycles, pauses = sums["cycle_time"] / counts, sums["pause_time"] / counts
+    return _Cycles(
+        counts, cycles, pauses, sums["cycle_squares"] / counts - cycles**2, sums["pause_squares"] / counts - pauses**2
+    )
+
+
+def _steady_cycle(own: _Cycles) -> float | None:
+    """Each period is judged alone, since the pace may change between them."""
+    judged = own.counts >= _FEWEST_CYCLES
+    paced = judged & (own.pause_variance > _STAMP**2) & (own.cycle_variance < PACED_VARIANCE * own.pause_variance)
+    return float(np.median(own.cycles[paced])) if paced.sum() > PACED_SHARE * judged.sum() else None
+
+
+def _cycle_around_a_stall(own: _Cycles) -> float | None:
+    """Where responses hardly vary, only a stall tells a timetable from a constant pause: no pause follows it."""
+    clockwork = (own.counts >= _FEWEST_CYCLES) & (own.cycle_variance <= (2 * _STAMP) ** 2)
+    if clockwork.sum() <= len(clockwork) / 2:
+        return None
+    cycle, pause = float(np.median(own.cycles[clockwork])), np.median(own.pauses[clockwork])
+    # In squares, so that one missing pause counts and a timer's jitter over many does not.
+    departures = own.counts * (own.pause_variance + (own.pauses - pause) ** 2)
+    stalled = (own.cycles > cycle) & (own.pauses < pause) & (departures > (pause / 2) ** 2)
+    return cycle if pause > LEAST_PAUSE * cycle and stalled.any() else None
+
+
+def _unsent(own: _Cycles, cycle: float, sent: float) -> str:
+    """Coordinated omission: a user that waits for a slow reply misses its turns, and no log shows them."""
+    if not len(own.counts):
+        return ""
+    behind = (own.cycles > cycle) & (own.pauses < np.median(own.pauses))
+    unsent = (own.counts * (own.cycles / cycle - 1))[behind].sum()
+    due = sent + unsent
+    if unsent < max(1, NEGLIGIBLE * due):
+        return ""
+    return (
+        f"About {unsent:,.0f} of {due:,.0f} requests were never sent, because their users were still waiting for a "
+        "reply, so the measured response times are too good. "
+    )
 
 
 def _cycle_of_all_users(system: Laws) -> float | None:
