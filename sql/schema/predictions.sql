@@ -34,5 +34,6 @@ create table predictions (
     converged boolean, -- Whether the residual is within a millionth.
     next_bottleneck varchar, -- The station that would fill first if the bottleneck were relieved.
     next_max_throughput double, -- Requests per second that would fill it.
-    what_if varchar -- The scenario's changes to the model, in words; NULL if there are none.
+    what_if varchar, -- The scenario's changes to the model, in words; NULL if there are none.
+    lost double -- The share of requests that a pool turns away or that time out.
 );

@@ -99,7 +99,7 @@ def fit(
     at_least = bool(solution.at_least[0, 0])
     think = model.workloads[NAME].think_time
     think_ends = [None, None] if think is None else [float(end) for end in interval(think, fitted.think_draws)]
-    full = [station for station, flag in zip(model.stations, solution.is_bottleneck[0], strict=True) if flag]
+    full = solution.bottlenecks()
     return Fit(
         tables=stored,
         warnings=model.fit.warnings if model.fit else (),

@@ -17,7 +17,7 @@ from qnpipe.reports.parquet import write_reports
 if TYPE_CHECKING:
     from qnpipe.warehouse.fits import StoredFit
 
-_OPTIONAL_REPORTS = ("distributions", "parameters")
+_OPTIONAL_REPORTS = ("distributions", "parameters", "pools")
 
 
 def predict(
@@ -31,6 +31,7 @@ def predict(
     servers: Setting | None = None,
     replicas: Setting | None = None,
     speedup: Setting | None = None,
+    pool: Setting | None = None,
     mix: Setting | None = None,
     demand: Setting | None = None,
     solver: str = "auto",
@@ -47,14 +48,14 @@ def predict(
     model is solved as written. The reports are written only if `out` names a folder. The prediction is
     stored in the warehouse if it is of a fit, or if `db` is given.
 
-    `mix={"buy": 0.3}` sets a class's share, and `demand={"db:buy": "20ms"}` its demand at a station. `html=False`
-    leaves out report.html, and `sizing` puts a result of `size` on it.
+    `mix={"buy": 0.3}` sets a class's share, `demand={"db:buy": "20ms"}` its demand at a station, and
+    `pool={"workers": [8, 16]}` a pool's size. `html=False` leaves out report.html, and `sizing` puts
+    a result of `size` on it.
     """
     model, fit = find_model(db, name, model)
     loads = {"users": users, "rate": rate, "think": think}
-    axes = read_axes(
-        model, loads | {"mix": mix, "demand": demand, "servers": servers, "replicas": replicas, "speedup": speedup}
-    )
+    sizes = {"servers": servers, "replicas": replicas, "speedup": speedup, "pool": pool}
+    axes = read_axes(model, loads | {"mix": mix, "demand": demand} | sizes)
     batches = solve_scenarios(model, axes, solver, sweep=fit is not None)
     warnings = [*cautions(batches, solver, distributions), *never_pausing(model, users, think)]
     run_id = run_id or f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}"
@@ -69,7 +70,8 @@ def predict(
     )
     if out is not None:
         page = _page(prediction, db, fit, sizing) if html else None
-        write_reports(tables, out, replaces=_OPTIONAL_REPORTS, pages={"report.html": page})
+        written = {name: table for name, table in tables.items() if name != "pools" or model.pools}
+        write_reports(written, out, replaces=_OPTIONAL_REPORTS, pages={"report.html": page})
     if fit or db is not None:
         from qnpipe.warehouse.predictions import store_predictions
 

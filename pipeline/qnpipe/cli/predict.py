@@ -25,10 +25,14 @@ def predict(
     servers: Annotated[list[str] | None, _lists("STATION=LIST", "Servers that share one queue.")] = None,
     replicas: Annotated[list[str] | None, _lists("STATION=LIST", "Copies, each with its own queue.")] = None,
     speedup: Annotated[list[str] | None, _lists("STATION=LIST", "How many times as fast.")] = None,
+    pool: Annotated[list[str] | None, _lists("POOL=LIST", "The size of a pool of workers or connections.")] = None,
     mix: Annotated[list[str] | None, _lists("CLASS=LIST", "A class's share of its workload, 0 to 1.")] = None,
     demand: Annotated[list[str] | None, _lists("STATION:CLASS=LIST", "A class's time at a station.")] = None,
     solver: Annotated[
-        str, typer.Option(metavar="S", help="auto, mva, convolution, linearizer, schweitzer, jackson or qna.")
+        str,
+        typer.Option(
+            metavar="S", help="auto, mva, convolution, linearizer, schweitzer, jackson, qna or flow-equivalent."
+        ),
     ] = "auto",
     distributions: Annotated[
         bool, typer.Option("--distributions", help="Also write each station's probability of n jobs.")
@@ -56,6 +60,7 @@ def predict(
         servers=servers or None,
         replicas=replicas or None,
         speedup=speedup or None,
+        pool=pool or None,
         mix=mix or None,
         demand=demand or None,
         html=not no_html,

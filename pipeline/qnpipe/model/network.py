@@ -69,6 +69,11 @@ class Pool(_Table, frozen=True, kw_only=True):
     timeout_scv: float = 1.0
     """1 is exponential patience, as in Erlang A, and 0 is a fixed timeout."""
 
+    @property
+    def loses(self) -> bool:
+        """Whether a request may go without a token."""
+        return self.queue_limit is not None or self.timeout is not None
+
 
 class Parallel(_Table, frozen=True, kw_only=True):
     """Stations that a request visits at once. It goes on when the slowest is done."""

@@ -1,5 +1,6 @@
 """What one request of a class asks of each station, however the model spells it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -25,6 +26,22 @@ class Request:
     exponential: NDArray[np.bool_]
     """Whether every visit's service is exponential, with one mean."""
     route: Route | None
+
+    def visit_pairs(self, stations: Sequence[str]) -> NDArray[np.float64]:
+        """E[n(n − 1)] for the n visits to each station. With no routing, n is the mean's whole part or one more."""
+        if self.route is None:
+            whole = np.floor(self.visits)
+            return np.asarray(whole * (2 * self.visits - whole - 1))
+        at, stated = self.stops_at(stations)
+        returns = (self.route.moves @ self.route.passes @ at * at).T @ self.route.visits
+        return np.asarray(2 * returns * stated**2 + self.visits * (stated - 1).clip(0))
+
+    def stops_at(self, stations: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Which station each of the route's stops is at, as rows of 0 and 1, and the visits that a stop there means."""
+        assert self.route
+        at = np.eye(len(stations))[[stations.index(stop.station) for stop in self.route.stops]]
+        routed = self.route.visits @ at
+        return at, np.divide(self.visits, routed, out=np.zeros(len(routed)), where=routed > 0)
 
 
 def describe_request(model: Model, name: str) -> Request:

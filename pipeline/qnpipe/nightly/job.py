@@ -57,6 +57,7 @@ class Predict(Table, frozen=True, kw_only=True):
     servers: Lists | None = None
     replicas: Lists | None = None
     speedup: Lists | None = None
+    pool: Lists | None = None
     mix: Lists | None = None
     demand: Lists | None = None
     solver: str | None = None

@@ -17,7 +17,14 @@ def least_response_time(network: Network) -> Array:
     for k, queue in enumerate(network.queues):
         if queue and not queue.plain and not queue.fixed:
             stretch[k] = (queue.meets[SERVICE] + queue.meets[WAIT]).min()
-    return np.asarray(network.demand @ stretch)
+    if not network.model.parallel:
+        return np.asarray(network.demand @ stretch)
+    times = network.class_demand * stretch
+    for group in network.model.parallel.values():
+        # Parallel calls take at least as long as the one with the longest mean.
+        first, *others = places = [network.stations.index(name) for name in group.stations]
+        times[:, first], times[:, others] = times[:, places].max(axis=1), 0.0
+    return np.asarray(network.mix @ times.sum(axis=1))
 
 
 def saturation_users(solution: Solution) -> Array:
@@ -38,16 +45,17 @@ def bounds(solution: Solution) -> dict[str, Array]:
     most = ratio(peak * network.replicas, network.demand, np.inf).min(1) if falling else solution.max_throughput
     saturated = ratio(loads * network.closed, most) - network.think_time
     times[0, :, :, 0] = np.maximum(least_response_time(network), saturated)
-    plain = not (network.variable.any() or network.devices) and (network.arrival_scv == 1).all()
+    plain = not (network.variable.any() or network.devices or network.layered) and (network.arrival_scv == 1).all()
     if plain and solution.stable.any():
         times[1, :, :, 0] = _pessimistic(network, loads)
         times[:, :, 0, 1] = _balanced(network, loads[:, 0])
-    times[:, ~solution.stable] = np.nan
+    # Requests that are lost take less time than any bound, and users who lose them come back sooner.
+    times[:, ~solution.stable | network.loses] = np.nan
     closed = network.closed[:, None]
     rates = ratio(loads[:, :, None], network.think_time[:, None] + times, np.nan)
     return {
         "throughput_lower": np.where(closed, rates[1], np.nan),
-        "throughput_upper": np.where(closed, rates[0], solution.known_limit[:, :, None]),
+        "throughput_upper": np.where(closed, rates[0], np.nan if network.loses else solution.known_limit[:, :, None]),
         "response_time_lower": times[0],
         "response_time_upper": times[1],
     }

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from qnpipe.model import Model
 from qnpipe.model.evidence import HIDDEN, Basis
 from qnpipe.prediction.scenarios import Batch
@@ -44,7 +42,7 @@ def capacity_of(batch: Batch, row: int = 0, workload: int = 0) -> Capacity:
         return Capacity(max_throughput=measured_peak(model), basis="at_least")
     if most is None:
         return Capacity(max_throughput=None)
-    names = tuple(solution.network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[row]))
+    names = solution.bottlenecks(row)
     hidden = model.fit is not None and HIDDEN in names
     if basis and changed:
         basis = None if hidden else "at_most"

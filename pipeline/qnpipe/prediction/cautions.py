@@ -8,12 +8,16 @@ from qnpipe.errors import listing
 from qnpipe.model import Model
 from qnpipe.prediction.changes import Change
 from qnpipe.prediction.closed_part import EXACT
+from qnpipe.prediction.layers.solution import LayeredSolution
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.whole_cpus import parts_of
 from qnpipe.solvers.arrays import Mask
 from qnpipe.units import show_count, show_number, show_percent
+
+_FEW_LOST = 1e-5
+"""A share that is too small to warn of."""
 
 
 def cautions(batches: Sequence[Batch], solver: str, distributions: bool, intervals: bool = True) -> Iterator[str]:
@@ -27,12 +31,14 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool, interva
         yield from _of_cores(network.model, batches[0].changes)
         if intervals and network.model.fit.draws and not batches[0].versions:
             yield "there are too many scenarios to give each its intervals. Ask for fewer to have them."
-    if (full := np.concatenate([(item.overloaded & ~network.at_least).any(axis=1) for item in solutions])).any():
+    if (full := np.concatenate([_too_full(item).any(axis=1) for item in solutions])).any():
         yield _overload(solutions, _some(full))
     yield from _of_devices(solutions)
+    yield from _of_layers(solutions)
     if not exact.all():
         used = dict.fromkeys(item.solvers[i] for item in solutions for i in set(item.solver_index[~item.exact]))
-        yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(_reasons(network, solver))}."
+        reasons = _layered_reasons(network) if network.layered else _reasons(network, solver)
+        yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(reasons)}."
     if distributions and not (stable & exact).all():
         yield f"{_some(~(stable & exact))} overloaded or approximated, and left out of the distributions."
     for name, station in network.model.stations.items():
@@ -76,10 +82,33 @@ def _names(names: Sequence[str], chosen: Mask) -> str:
     return listing(name for name, marked in zip(names, chosen, strict=True) if marked)
 
 
+def _too_full(solution: Solution) -> Mask:
+    """By load and place. A pool around an overloaded station is named only if it is the bottleneck."""
+    full = solution.place_overloaded & ~solution.network.place_at_least
+    count = len(solution.network.stations)
+    full[:, count:] &= solution.fills_first[:, count:] | ~full[:, :count].any(axis=1, keepdims=True)
+    return np.asarray(full)
+
+
+def _of_layers(solutions: Sequence[Solution]) -> Iterator[str]:
+    network = solutions[0].network
+    layered = [item for item in solutions if isinstance(item, LayeredSolution)]
+    if layered and (unsettled := ~np.concatenate([item.settled for item in layered])).any():
+        yield f"{_some(unsettled)} not to be trusted: the workloads' shares of the throughput did not converge."
+    for p, (name, pool) in enumerate(network.model.pools.items()):
+        if len(network.stations) + p not in network.nesting.members:
+            yield f"no request takes a token from pool '{name}': none of its classes visits a station that it holds."
+        elif pool.timeout and pool.timeout_scv and any(item.pool_lost[:, p].max() > _FEW_LOST for item in layered):
+            yield (
+                f"the timeout of pool '{name}' is taken as the mean of an exponential patience (Erlang A), so some "
+                "requests give up sooner. For a fixed timeout, set timeout_scv = 0."
+            )
+
+
 def _overload(solutions: Sequence[Solution], some: str) -> str:
     network = solutions[0].network
-    full = np.concatenate([item.overloaded & ~network.at_least for item in solutions])
-    where = _names(network.stations, np.asarray(full.any(axis=0)))
+    full = np.concatenate([_too_full(item) for item in solutions])
+    where = _names(network.places, np.asarray(full.any(axis=0)))
     text = f"{some} unstable: the load is more than {where} can serve, so queues grow without end."
     most = np.concatenate([np.where(item.at_least, np.nan, item.max_throughput)[~item.stable] for item in solutions])
     for w in np.flatnonzero(~network.closed & (most > 0).any(axis=0)):
@@ -112,6 +141,19 @@ def _of_devices(solutions: Sequence[Solution]) -> Iterator[str]:
                 f"{network.stations[k]} completes less as its queue grows, so a load may have several steady states, "
                 "and one is shown. A burst could tip it into a slower one."
             )
+
+
+def _layered_reasons(network: Network) -> Iterator[str]:
+    if network.pools:
+        yield "each pool is solved as one station, with the throughput of what it holds"
+    if network.model.parallel:
+        yield "parallel calls take the slowest of their estimated times"
+    if network.model.has_priorities():
+        yield "priorities share out the wait as they would with Poisson arrivals"
+    if len(network.workloads) > 1 and network.closed.any():
+        yield "the workloads are merged into one, which can be far out for a workload of few users"
+    if (bursty := network.arrival_scv != 1).any():
+        yield f"arrivals of {_names(network.workloads, bursty)} are not Poisson"
 
 
 def _reasons(network: Network, solver: str) -> Iterator[str]:

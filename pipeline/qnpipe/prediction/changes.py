@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from qnpipe.errors import UsageError, suggest
-from qnpipe.model import Model, Stage, Station, Workload
+from qnpipe.model import Model, Pool, Stage, Station, Workload
 from qnpipe.model.shapes import LARGEST, MOST_SERVERS, MOST_USERS, out_of_range
 from qnpipe.prediction.class_changes import check_class, with_demand, with_shares
 from qnpipe.prediction.whole_cpus import parts_of, shared_demand, shared_servers
@@ -19,12 +19,12 @@ class Change:
     kind: str
     """A key of CHANGES, which is also the flag's name."""
     target: str
-    """A station, a workload, a class, or STATION:CLASS."""
+    """A station, a pool, a workload, a class, or STATION:CLASS."""
     value: float
 
     @property
     def heading(self) -> str:
-        return f"{self.target} {self.kind}"
+        return f"{self.target} {'size' if self.kind == 'pool' else self.kind}"
 
     @property
     def setting(self) -> str:
@@ -42,7 +42,7 @@ def describe(changes: Iterable[Change]) -> str:
 class Kind:
     section: str
     """Where the Model keeps what this kind changes. A class is kept in no one place, and has no `apply`."""
-    apply: Callable[[Any, float], Station | Workload] | None
+    apply: Callable[[Any, float], Station | Workload | Pool] | None
     above_zero: bool = True
     whole: bool = False
     most: float = LARGEST
@@ -92,6 +92,7 @@ CHANGES = {
     "servers": Kind("stations", _servers, most=MOST_SERVERS),
     "replicas": Kind("stations", lambda s, count: replace(s, replicas=int(count)), whole=True, most=MOST_USERS),
     "speedup": Kind("stations", _speedup),
+    "pool": Kind("pools", lambda pool, size: replace(pool, size=int(size)), whole=True, most=MOST_SERVERS),
     "mix": Kind("classes", None, above_zero=False, most=1),
     "demand": Kind("classes", None, above_zero=False),
     "cost": Kind("stations", lambda station, price: replace(station, cost=price)),

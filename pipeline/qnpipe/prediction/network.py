@@ -7,6 +7,7 @@ import numpy as np
 
 from qnpipe.model import Model, Station
 from qnpipe.model.requests import Request, describe_request
+from qnpipe.prediction.layers.nesting import Nesting, find_nesting
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
 from qnpipe.solvers.devices import Curve, Device, Drum
 from qnpipe.solvers.queues import UNHINDERED, Queue, make_queue, with_open_load
@@ -46,6 +47,7 @@ class Network:
     replicas: Counts
     background: Array
     fcfs: Mask
+    """The stations that serve each visit to its end: in order of arrival, or of priority."""
 
     @property
     def workloads(self) -> tuple[str, ...]:
@@ -54,6 +56,54 @@ class Network:
     @property
     def stations(self) -> tuple[str, ...]:
         return tuple(self.model.stations)
+
+    @property
+    def pools(self) -> tuple[str, ...]:
+        return tuple(self.model.pools)
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """Where a request can wait: the stations, and then the pools."""
+        return (*self.model.stations, *self.model.pools)
+
+    @property
+    def pool_sizes(self) -> Counts:
+        return np.array([pool.size for pool in self.model.pools.values()], dtype=np.int64)
+
+    @cached_property
+    def layered(self) -> bool:
+        """Whether the model needs the solver in `layers`."""
+        return bool(self.model.pools or self.model.parallel or self.model.has_priorities())
+
+    @property
+    def loses(self) -> bool:
+        return any(pool.loses for pool in self.model.pools.values())
+
+    @cached_property
+    def nesting(self) -> Nesting:
+        return find_nesting(self.model, self.classes, self.requests)
+
+    @cached_property
+    def class_visited(self) -> Mask:
+        """By class and place."""
+        return np.hstack([self.class_demand, self.nesting.asks[:, len(self.stations) :]]) > 0
+
+    @cached_property
+    def visited(self) -> Mask:
+        """By workload and place."""
+        return np.asarray((self.mix > 0) @ self.class_visited)
+
+    @cached_property
+    def class_scv_if_exponential(self) -> Array:
+        """What `class_scv` would be with exponential visits."""
+        pairs = np.array([request.visit_pairs(self.stations) for request in self.requests])
+        return ratio(pairs + 2 * self.class_visits, self.class_visits**2, 2.0) - 1
+
+    @cached_property
+    def class_scv(self) -> Array:
+        """By class and station: variance over squared mean of a request's service, over all of its visits."""
+        beyond = ratio(self.class_squared, self.class_demand**2) - ratio(2.0, self.class_visits)
+        return np.maximum(self.class_scv_if_exponential + beyond, 0)
 
     @cached_property
     def demand(self) -> Array:
@@ -100,6 +150,10 @@ class Network:
         stations = self.model.stations.values()
         curves = np.array([station.kind == "queue-dependent" for station in stations])
         return np.asarray(curves & ~(self.capacity >= _ALL_SERVERS * self.servers))
+
+    @cached_property
+    def place_at_least(self) -> Mask:
+        return np.append(self.at_least, np.zeros(len(self.pools), dtype=bool))
 
     @cached_property
     def fully_busy(self) -> Array:
@@ -168,5 +222,5 @@ def compile_model(model: Model) -> Network:
         servers=np.array([s.servers if s.kind == "queue" or s.servers != 1 else np.nan for s in stations]),
         replicas=np.array([s.replicas for s in stations]),
         background=np.array([s.background for s in stations]),
-        fcfs=np.array([s.kind == "queue" and s.discipline == "fcfs" for s in stations]),
+        fcfs=np.array([s.kind == "queue" and s.discipline in ("fcfs", "priority") for s in stations]),
     )

@@ -1,4 +1,4 @@
-"""Which station is worth improving, and which would fill next."""
+"""Which station or pool is worth improving, and which would fill next."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.model.evidence import HIDDEN
-from qnpipe.prediction.arrow import Labels, to_table
+from qnpipe.prediction.arrow import Labels, Whole, to_table
 from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.intervals import extrapolated
 from qnpipe.prediction.network import Network, compile_model
+from qnpipe.prediction.room import binding, largest_size, room, useful_size
 from qnpipe.prediction.sizing.space import moved, unit_of
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
@@ -34,64 +35,79 @@ def focus(solution: Solution) -> int:
 def quick_solver(network: Network, loads: Array) -> str:
     """An approximation where exact solves, made many times over, would keep the user waiting."""
     states = math.prod((loads.max(axis=0)[network.closed] + 1).tolist()) * len(network.queues)
-    return "auto" if states <= _QUICK_STATES else "schweitzer"
-
-
-def _weights(solution: Solution) -> Array:
-    offered = np.nan_to_num(solution.offered)
-    return np.where(offered.any(axis=1, keepdims=True), offered, 1.0)
-
-
-def _room(network: Network, weights: Array) -> Array:
-    """By station, how many times these throughputs it can carry."""
-    return ratio((network.capacity - network.background) * network.replicas, weights @ network.demand, np.inf)
+    return "auto" if states <= _QUICK_STATES or network.layered else "schweitzer"
 
 
 def next_bottleneck(solution: Solution) -> tuple[Counts, Array]:
-    """By load: the station that fills first after the bottlenecks, or −1, and the throughputs that would fill it."""
-    weights = np.ones((1, 1)) if len(solution.network.closed) == 1 else _weights(solution)
-    room = np.where(solution.is_bottleneck[: len(weights)], np.inf, _room(solution.network, weights))
-    least = room.min(axis=1)
+    """By load: the place that fills first after the bottlenecks, or −1, and the throughputs that would fill it."""
+    weights = np.ones((1, 1)) if len(solution.network.closed) == 1 else solution.proportions
+    rest = np.where(solution.fills_first[: len(weights)], np.inf, binding(solution.network, solution.room))
+    least = rest.min(axis=1)
     known = np.isfinite(least)
-    return np.where(known, room.argmin(axis=1), -1), np.where(known, least, np.nan)[:, None] * weights
+    return np.where(known, rest.argmin(axis=1), -1), np.where(known, least, np.nan)[:, None] * weights
 
 
 def ranking(run_id: str, solution: Solution) -> pa.Table:
-    """Each station with one more server and with more speed, at the load in focus, from the greatest gain down."""
+    """Each station with one more server and with more speed, and each pool larger, from the greatest gain down."""
     network, row = solution.network, focus(solution)
-    weights, loads = _weights(solution)[row], solution.loads[row : row + 1]
-    room, solver = _room(network, weights), quick_solver(network, loads)
+    weights, loads = solution.proportions[row], solution.loads[row : row + 1]
+    today, solver = room(network, weights[None])[0], quick_solver(network, loads)
 
     def mean_time(changes: Sequence[Change]) -> float:
-        # Without the fit's evidence, a CPU's name means that one station, and not the cores taken out of it too.
-        changed = apply_changes(replace(network.model, fit=None), changes)
-        solved = solve_network(compile_model(changed), loads, solver)
-        return float(_weights(solved)[0] @ solved.response_time[0] / _weights(solved).sum())
+        solved = solve_network(_changed(network, changes), loads, solver)
+        served = solved.proportions[0] * (1 - solved.lost[0])
+        return float(served @ solved.response_time[0] / served.sum())
 
+    count = len(network.stations)
     spent = np.nan_to_num(weights @ solution.residence_time[row], nan=np.inf)
-    solved = np.lexsort((-spent, ~solution.is_bottleneck[row]))[:MOST_SOLVED]
+    pools = (count + np.flatnonzero(network.visited[:, count:].any(axis=0))).tolist()
+    solved = [*np.lexsort((-spent, ~solution.is_bottleneck[row]))[:MOST_SOLVED], *pools]
+    useful = {k: useful_size(network, network.places[k], weights) for k in pools}
     options = [
-        (k, change) for k in np.flatnonzero(network.demand.any(axis=0)).tolist() for change in _options(network, k)
+        *((k, change) for k in np.flatnonzero(network.demand.any(axis=0)).tolist() for change in _options(network, k)),
+        *((k, _larger(network, network.places[k], useful[k])) for k in pools),
     ]
     before = mean_time(())
     saved = np.array([1 - ratio(mean_time([item]), before, np.nan) if k in solved else np.nan for k, item in options])
-    work = weights @ network.demand
-    rooms = [moved(room, k, ratio(_improved(network, k, item), work[k], np.inf).item()) for k, item in options]
-    gained = np.array([item.min() / room.min() - 1 if 0 < room.min() < np.inf else np.nan for item in rooms])
+    rooms = [_room_after(network, weights, today, k, item) for k, item in options]
+    gained = np.array([item.min() / today.min() - 1 if 0 < today.min() < np.inf else np.nan for item in rooms])
     order = np.lexsort((-np.nan_to_num(gained), -np.nan_to_num(saved).round(9)))
-    after = [item.argmin() if np.isfinite(item.min()) else -1 for item in rooms]
-    kinds = ("servers", "replicas", "speedup")
+    after = [binding(network, item).argmin() if np.isfinite(item.min()) else -1 for item in rooms]
+    kinds = ("servers", "replicas", "speedup", "pool")
     return to_table(
         {
             "run_id": Labels([run_id], 0),
             "scenario": row + 1,
             "rank": np.arange(1, len(order) + 1),
-            "station": Labels(network.stations, np.array([k for k, _ in options], dtype=np.int64)[order]),
+            "station": Labels(network.places, np.array([k for k, _ in options], dtype=np.int64)[order]),
             "change": Labels(kinds, np.array([kinds.index(item.kind) for _, item in options], dtype=np.int64)[order]),
             "response_time_gain": saved[order],
             "max_throughput_gain": gained[order],
-            "bottleneck": Labels(network.stations, np.array(after, dtype=np.int64)[order]),
+            "bottleneck": Labels(network.places, np.array(after, dtype=np.int64)[order]),
+            "size": Whole(np.array([item.value if k in useful else np.nan for k, item in options])[order]),
+            "useful_size": Whole(np.array([useful.get(k) or np.nan for k, _ in options])[order]),
         }
+    )
+
+
+def _changed(network: Network, changes: Sequence[Change]) -> Network:
+    """Without the fit's evidence, a CPU's name means that one station, and not the cores taken out of it too."""
+    return compile_model(apply_changes(replace(network.model, fit=None), changes))
+
+
+def _larger(network: Network, name: str, useful: int | None) -> Change:
+    """To the size beyond which more do not help, or by one if it is there, or to double if more always help."""
+    pool = network.model.pools[name]
+    wanted = max(useful, pool.size + 1) if useful else 2 * pool.size
+    return Change("pool", name, max(min(wanted, largest_size(pool)), pool.size))
+
+
+def _room_after(network: Network, weights: Array, today: Array, k: int, change: Change) -> Array:
+    if network.pools:
+        # What a pool carries depends on everything in it.
+        return np.asarray(room(_changed(network, [change]), weights[None])[0])
+    return np.asarray(
+        moved(today, k, ratio(_improved(network, k, change), weights @ network.demand[:, k], np.inf).item()), float
     )
 
 

@@ -27,6 +27,7 @@ class Prediction(Result):
     classes = Frame()
     stations = Frame()
     station_classes = Frame()
+    pools = Frame()
     bounds = Frame()
     ranking = Frame()
     distributions = Frame()

@@ -83,6 +83,12 @@ def _named(kind: str, setting: Setting | None) -> Iterator[tuple[str | None, Any
 def _only_target(model: Model, kind: str) -> str:
     if CHANGES[kind].section == "stations":
         raise UsageError(f"--{kind}: name the station, as in --{kind} {next(iter(model.stations))}=2,4.")
+    if CHANGES[kind].section == "pools":
+        if len(model.pools) == 1:
+            return next(iter(model.pools))
+        if not model.pools:
+            raise UsageError("--pool: the model has no pool. Add [pools.NAME] to the model file.")
+        raise UsageError(f"--pool: name the pool, as in --pool {next(iter(model.pools))}=8,16.")
     if CHANGES[kind].section == "classes":
         example = f"{next(iter(model.stations))}:" * (kind == "demand") + model.classes()[0]
         raise UsageError(f"--{kind}: name the class, as in --{kind} '{example}=0.1,0.2'.")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qnpipe.prediction.network import Network
+from qnpipe.prediction.room import binding, pool_limits, room, with_pools
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
 from qnpipe.solvers.queue_dependent import CONVERGED
 from qnpipe.solvers.queues import DELAYED, SERVICE, WAIT
@@ -18,7 +19,8 @@ class Solution:
     """Each array's first axis is the load. NaN marks what has no steady state or is not known.
 
     Then come workloads for plain names, stations for `station_` names, and classes for `class_` names, in
-    the order of `network.workloads`, `network.stations` and `network.classes`. Each is worked out on use.
+    the order of `network.workloads`, `network.stations` and `network.classes`. Places are the stations and then
+    the pools. Each is worked out on use.
     """
 
     network: Network
@@ -42,7 +44,11 @@ class Solution:
 
     @cached_property
     def stable(self) -> Mask:
-        return np.asarray(~self.overloaded.any(axis=1))
+        return np.asarray(~self.place_overloaded.any(axis=1))
+
+    @cached_property
+    def place_overloaded(self) -> Mask:
+        return self.overloaded
 
     @cached_property
     def residence_time(self) -> Array:
@@ -81,23 +87,32 @@ class Solution:
     @cached_property
     def max_throughput(self) -> Array:
         """Each workload's throughput at saturation, with the other open workloads' rates as they are."""
-        most = self.limits.min(axis=2)
+        most = self.place_limits.min(axis=2)
         return np.broadcast_to(np.where(np.isinf(most), np.nan, most), self.loads.shape)
 
     @cached_property
     def limits(self) -> Array:
         """By workload and station: the highest throughput that the station allows. One row may stand for all loads."""
-        network = self.network
-        rates = self.loads * ~network.closed
-        rates = rates[:1] if len(network.closed) == 1 or network.closed.all() else rates
+        network, rates = self.network, self._rates
         others = network.work(rates[:, None, :] * (1 - np.eye(len(network.closed))))
         spare = np.maximum(network.capacity - others, 0) * network.replicas
         return ratio(spare, network.demand, np.inf)
 
     @cached_property
+    def place_limits(self) -> Array:
+        """`limits`, with the pools' after the stations'."""
+        network = self.network
+        if not network.pools:
+            return self.limits
+        if len(network.closed) == 1:
+            return self.room[:, None, :]
+        return with_pools(network, self.limits, pool_limits(network, self._rates))
+
+    @cached_property
     def known_limit(self) -> Array:
         """By workload: the least of the limits that are known to be real. Infinite if there is none."""
-        return np.broadcast_to(self.limits.min(axis=2, where=~self.network.at_least, initial=np.inf), self.loads.shape)
+        known = ~self.network.place_at_least
+        return np.broadcast_to(self.place_limits.min(axis=2, where=known, initial=np.inf), self.loads.shape)
 
     @cached_property
     def at_least(self) -> Mask:
@@ -126,15 +141,73 @@ class Solution:
         return ~(self.residual > CONVERGED)
 
     @cached_property
+    def proportions(self) -> Array:
+        """The throughputs offered, or equal ones where there is no load."""
+        return np.where(self.offered.any(axis=1, keepdims=True), self.offered, 1.0)
+
+    @cached_property
+    def room(self) -> Array:
+        """By place: the factor by which all throughputs can grow until it is full. For one workload, the limit."""
+        return room(self.network, np.ones((1, 1)) if len(self.network.closed) == 1 else self.proportions)
+
+    @cached_property
+    def fills_first(self) -> Mask:
+        """By place: the bottlenecks."""
+        own = binding(self.network, self.room)
+        first = np.isfinite(own) & (own * _TIE <= own.min(axis=1, keepdims=True))
+        return np.broadcast_to(first, (len(self.loads), first.shape[1]))
+
+    def bottlenecks(self, row: int = 0) -> tuple[str, ...]:
+        """The names of the stations and pools that fill first, as all the workloads' throughputs grow in proportion."""
+        return tuple(name for name, first in zip(self.network.places, self.fills_first[row], strict=True) if first)
+
+    def bottleneck_unknown(self, row: int = 0) -> bool:
+        """Whether all that fills first is the end of a station's curve."""
+        first = self.fills_first[row]
+        return bool(first.any() and self.network.place_at_least[first].all())
+
+    @property
     def is_bottleneck(self) -> Mask:
-        """The stations that fill first as all the workloads' throughputs grow in proportion."""
-        network = self.network
-        weights = np.where(self.offered.any(axis=1, keepdims=True), self.offered, 1.0)
-        weights = np.ones((1, 1)) if len(network.closed) == 1 else weights
-        spare = (network.capacity - network.background) * network.replicas
-        pressure = ratio(weights @ network.demand, spare, np.inf)
-        first = (pressure > 0) & (pressure >= pressure.max(axis=1, keepdims=True) * _TIE)
-        return np.broadcast_to(first, self.overloaded.shape)
+        """By station. None is marked where the bottleneck is a pool."""
+        return self.fills_first[:, : len(self.network.stations)]
+
+    def total_capacity(self, row: int = 0) -> float:
+        """Requests a second in all, if the workloads grow in proportion. NaN if nothing limits them."""
+        if len(self.network.closed) == 1:
+            return float(self.max_throughput[row, 0])
+        most = float(self.room[row].min() * self.proportions[row].sum())
+        return most if np.isfinite(most) else np.nan
+
+    @cached_property
+    def lost(self) -> Array:
+        """By workload: the share of requests that a pool turns away or that time out."""
+        return np.zeros(self.loads.shape)
+
+    @cached_property
+    def class_lost(self) -> Array:
+        return np.zeros((len(self.loads), len(self.network.classes)))
+
+    @cached_property
+    def served_mix(self) -> Array:
+        """By workload and class: the shares among the requests that are served. One row may stand for all loads."""
+        return self.network.mix[None]
+
+    @cached_property
+    def pool_utilization(self) -> Array:
+        return np.zeros((len(self.loads), 0))
+
+    @cached_property
+    def place_utilization(self) -> Array:
+        return np.hstack([self.utilization, self.pool_utilization])
+
+    @cached_property
+    def class_arrivals(self) -> Array:
+        """By class and station: the requests a second whose visits the station must serve."""
+        return np.asarray((self.offered @ self.network.mix)[:, :, None])
+
+    def served_total(self, amounts: Array) -> Array:
+        """By station: the sum, over one second's requests, of an amount that is given by class and station."""
+        return np.asarray((self.class_arrivals * amounts).sum(axis=1))
 
     @cached_property
     def utilization(self) -> Array:
@@ -193,18 +266,25 @@ class Solution:
 
     @cached_property
     def class_queue_length(self) -> Array:
-        return np.asarray((self.offered @ self.network.mix)[:, :, None] * self.class_residence_time)
+        return np.asarray(self.class_arrivals * self.class_residence_time)
 
     @cached_property
     def class_utilization(self) -> Array:
         network = self.network
         held = np.where(self.overloaded[:, None], network.fully_busy / self._known_capacity, self.class_meets[SERVICE])
         share = network.class_demand / (network.fully_busy * network.replicas)
-        return np.asarray((self.offered @ network.mix)[:, :, None] * held * share)
+        return np.asarray(self.class_arrivals * held * share)
 
     @cached_property
     def class_response_time(self) -> Array:
         return np.asarray(self.class_residence_time.sum(axis=2))
+
+    @cached_property
+    def _rates(self) -> Array:
+        """The open workloads' loads, as far as they bear on the others' limits. One row may stand for all loads."""
+        closed = self.network.closed
+        rates = self.loads * ~closed
+        return rates[:1] if len(closed) == 1 or closed.all() else rates
 
     @cached_property
     def _work(self) -> Array:
@@ -235,5 +315,5 @@ class Solution:
 
     def _per_visit(self, values: Array) -> Array:
         """The mean over all visits. With no load, it is what a first request would meet."""
-        weights = np.where(self.offered.any(axis=1, keepdims=True), self.offered, 1.0)
+        weights = self.proportions
         return ratio(np.einsum("sw,swk->sk", weights, values), weights @ self.network.visits, np.nan)

@@ -10,6 +10,8 @@ from qnpipe.model import Model, check_model
 from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.closed_part import APPROXIMATE, EXACT, Answer, solve_closed
 from qnpipe.prediction.device_part import open_stretch, settle_devices
+from qnpipe.prediction.layers.solving import SOLVER as LAYERED
+from qnpipe.prediction.layers.solving import solve_layers
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.open_part import solve_open
 from qnpipe.prediction.solution import Solution
@@ -57,6 +59,8 @@ def _load_table(network: Network, loads: Mapping[str, ArrayLike] | ArrayLike | N
 def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solution:
     """The same for a compiled model, with loads by row and workload."""
     _check_call(network, len(loads), solver)
+    if network.layered:
+        return solve_layers(network, loads)
     rates = loads * ~network.closed
     overloaded = network.work(rates) >= network.overload
     # Users who visit an overloaded station all end up waiting there.
@@ -108,13 +112,12 @@ def solve_network(network: Network, loads: Array, solver: str = "auto") -> Solut
 
 
 def _check_call(network: Network, count: int, solver: str) -> None:
-    model = network.model
-    if model.pools or model.parallel or model.has_priorities():
-        raise QnpipeError("pools, parallel calls and priorities cannot be solved yet. Remove them from the model.")
-    kind, choices = ("closed", CLOSED) if network.closed.any() else ("only open", OPEN)
+    kind, choices = ("closed workloads", CLOSED) if network.closed.any() else ("only open workloads", OPEN)
+    if network.layered:
+        kind, choices = "pools, parallel calls or priorities", (LAYERED,)
     if solver not in ("auto", *choices):
-        known = solver in (*OPEN, *CLOSED)
-        cause = f"does not solve a model with {kind} workloads" if known else "is not a solver"
+        known = solver in (*OPEN, *CLOSED, LAYERED)
+        cause = f"does not solve a model with {kind}" if known else "is not a solver"
         raise UsageError(f"--solver: '{solver}' {cause}. {suggest(solver, ['auto', *choices])}")
     check_size(network.class_demand.size, count)
 

@@ -42,6 +42,7 @@ def _reports(batch: Batch, scenarios: Counts, distributions: bool) -> dict[str, 
         "classes": (scenarios[:, None], _classes(solution, tails.classes)),
         "stations": (scenarios[:, None], _stations(batch)),
         "station_classes": (scenarios[:, None, None], _station_classes(solution)),
+        "pools": (scenarios[:, None], _pools(solution)),
         "bounds": (
             scenarios[:, None, None],
             {"workload": workloads, "method": Labels(METHODS), **bounds(solution)},
@@ -66,7 +67,7 @@ def _system(batch: Batch, tails: Array) -> Columns:
     network, closed = solution.network, solution.network.closed
     following, then = next_bottleneck(solution)
     unsettled = 0 * solution.residual[:, None]
-    first = np.where(solution.is_bottleneck.any(axis=1), solution.is_bottleneck.argmax(axis=1), -1)
+    first = np.where(solution.fills_first.any(axis=1), solution.fills_first.argmax(axis=1), -1)
     return {
         "workload": Labels(network.workloads),
         "users": Whole(np.where(closed, solution.loads, np.nan)),
@@ -78,7 +79,7 @@ def _system(batch: Batch, tails: Array) -> Columns:
         **_percentiles(tails),
         "waiting_time": solution.waiting_time,
         "queue_length": solution.queue_length,
-        "bottleneck": Labels(network.stations, first[:, None]),
+        "bottleneck": Labels(network.places, first[:, None]),
         "max_throughput": solution.max_throughput,
         "saturation_users": saturation_users(solution),
         "equivalent_service_time": np.where(closed, np.nan, solution.response_time / (1 + solution.queue_length)),
@@ -90,9 +91,10 @@ def _system(batch: Batch, tails: Array) -> Columns:
         "iterations": Whole(solution.iterations[:, None] + unsettled),
         "residual": solution.residual[:, None],
         "converged": Flags(solution.converged[:, None] + unsettled),
-        "next_bottleneck": Labels(network.stations, following[:, None]),
+        "next_bottleneck": Labels(network.places, following[:, None]),
         "next_max_throughput": then,
         "what_if": Labels([describe(batch.changes)], 0 if batch.changes else -1),
+        "lost": solution.lost,
     }
 
 
@@ -105,6 +107,19 @@ def _classes(solution: Solution, tails: Array) -> Columns:
         "throughput": solution.class_throughput,
         "response_time": solution.class_response_time,
         **_percentiles(tails),
+        "lost": solution.class_lost,
+    }
+
+
+def _pools(solution: Solution) -> Columns:
+    """A model with no pool has the columns and no rows."""
+    measures = ("utilization", "waiting_time", "holding_time", "throughput", "wait_probability", "lost")
+    network = solution.network
+    return {
+        "pool": Labels(network.pools),
+        "size": network.pool_sizes,
+        **{name: getattr(solution, f"pool_{name}") if network.pools else np.empty(0) for name in measures},
+        "is_bottleneck": solution.fills_first[:, len(network.stations) :],
     }
 
 

@@ -13,13 +13,14 @@ from qnpipe.errors import QnpipeError
 from qnpipe.files import PathLike, replacing
 
 _UNITS = {
-    "s": r"(think|response|waiting|service|residence|equivalent_service)_time|demand",
+    "s": r"(think|response|waiting|holding|service|residence|equivalent_service)_time|demand",
     "1/s": r"rate|cautious_rate|throughput|(next_)?max_throughput",
-    "fraction": r"utilization|share|\w+_gain|probability|wait_probability",
+    "fraction": r"utilization|share|lost|\w+_gain|probability|wait_probability",
     "jobs": r"queue_length|number_waiting|jobs",
     "users": r"users|saturation_users",
     "servers": r"(current_|cautious_)?servers|background",
     "replicas": r"(current_|cautious_)?replicas",
+    "tokens": r"(useful_)?size",
     "visits per request": r"visits",
     "ratio": r"residual|speedup",
 }

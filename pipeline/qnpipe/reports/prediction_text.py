@@ -34,6 +34,7 @@ def print_prediction(prediction: Prediction) -> None:
     if len(batches) * loads == 1:
         say()
         _print_stations(batches[0].solution)
+        _print_pools(prediction)
     say()
     if any(prediction.tables["system"]["extrapolated"].to_pylist()):
         say("* Extrapolation: beyond the highest load that the fit measured.")
@@ -73,6 +74,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
         *["workload"] * several,
         load,
         "throughput",
+        *(["lost"] if network.loses else []),
         "response",
         *["90% interval"] * bool(batches[0].versions),
         "p95",
@@ -83,9 +85,9 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
     for number, row in chosen:
         solution = batches[number].solution
         first = (number * len(solution.loads) + row) * len(network.workloads)
-        busy = solution.utilization[row, solution.is_bottleneck[row].argmax()]
-        full = (solution.overloaded[row] & ~solution.network.at_least).any()
-        unsure = network.at_least[solution.is_bottleneck[row].argmax()] and solution.is_bottleneck[row].any()
+        busy = solution.place_utilization[row, solution.fills_first[row].argmax()]
+        full = (solution.place_overloaded[row] & ~network.place_at_least).any()
+        unsure = solution.bottleneck_unknown(row)
         endless = "unstable" if full or not network.at_least.any() else "not known"
         for item in prediction.tables["system"].slice(first, len(network.workloads)).to_pylist():
             users = item["users"]
@@ -95,6 +97,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                     *[item["workload"]] * several,
                     "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
+                    *([show_percent(item["lost"])] if network.loses else []),
                     endless if item["response_time"] is None else show_duration(item["response_time"]),
                     *[_response_interval(item)] * bool(batches[0].versions),
                     show_duration(item["response_time_p95"]),
@@ -130,6 +133,22 @@ def _print_stations(solution: Solution) -> None:
         say(f"(the busiest {len(busiest)} of {len(network.stations):,} stations)")
 
 
+def _print_pools(prediction: Prediction) -> None:
+    rows = [
+        [
+            item["pool"],
+            f"{item['size']:,}",
+            show_percent(item["utilization"]),
+            show_duration(item["waiting_time"]),
+            show_duration(item["holding_time"]),
+        ]
+        for item in prediction.tables["pools"].to_pylist()
+    ]
+    if rows:
+        say()
+        print_table(["pool", "size", "busy", "wait", "held for"], rows)
+
+
 def _settling(batches: Sequence[Batch]) -> str | None:
     residuals = np.concatenate([batch.solution.residual for batch in batches])
     if np.isnan(residuals).all():
@@ -146,7 +165,7 @@ def _next_limit(solution: Solution) -> str:
     network, limit = solution.network, solution.known_limit[-1, 0]
     if len(network.workloads) > 1 or not np.isfinite(limit):
         return ""
-    name = network.stations[np.where(network.at_least, np.inf, solution.limits[-1, 0]).argmin()]
+    name = network.places[np.where(network.place_at_least, np.inf, solution.place_limits[-1, 0]).argmin()]
     return f" The first known limit is {name}, at {show_number(limit, 4)}/s."
 
 
@@ -155,7 +174,7 @@ def _verdict(batch: Batch) -> str:
     solution, network = batch.solution, batch.solution.network
     what_if = describe(batch.changes)
     opening = f"With {what_if}. " if what_if else ""
-    names = [network.stations[k] for k in np.flatnonzero(solution.is_bottleneck[-1])]
+    names = solution.bottlenecks(-1)
     capacities = [capacity_of(batch, -1, w) for w in range(len(network.workloads))]
     # A written model's figures are exact, and a fit's are not.
     digits = 4 if network.model.fit is None else 3
@@ -165,7 +184,7 @@ def _verdict(batch: Batch) -> str:
         named = zip(network.workloads, capacities, strict=True)
         alone = " if it alone grows"
         limits = listing(f"{name} {full_capacity(capacity, digits=digits)}" for name, capacity in named)
-    if names and (solution.is_bottleneck[-1] <= network.at_least).all():
+    if solution.bottleneck_unknown(-1):
         return (
             f"{opening}Highest throughput{alone}: {limits}. The bottleneck is not known: that is only as far "
             f"as the curve of {listing(names)} goes.{_next_limit(solution)}"

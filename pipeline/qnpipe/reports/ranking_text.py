@@ -24,7 +24,7 @@ def ranking_table(prediction: Prediction, most: int) -> Table:
     rows = [
         [
             row["station"],
-            _CHANGES[row["change"]],
+            _pool_change(row) if row["change"] == "pool" else _CHANGES[row["change"]],
             _change(row["response_time_gain"], -1),
             _change(row["max_throughput_gain"], 1),
             "not known" if row["bottleneck"] in unsure else row["bottleneck"] or "-",
@@ -32,6 +32,11 @@ def ranking_table(prediction: Prediction, most: int) -> Table:
         for row in helpful[:most]
     ]
     return Table(["station", "with", "response time", "capacity", "bottleneck then"], rows, (0, 1, 4))
+
+
+def _pool_change(row: dict[str, Any]) -> str:
+    enough = " (more adds no capacity)" if row["useful_size"] and row["size"] >= row["useful_size"] else ""
+    return f"a size of {row['size']:,}{enough}"
 
 
 def _is_useless(row: dict[str, Any]) -> bool:
@@ -59,8 +64,8 @@ def next_sentence(solution: Solution) -> str:
     row = min(focus(solution), len(places) - 1)
     if places[row] < 0:
         return ""
-    rate = "at least " * bool(solution.network.at_least[places[row]]) + show_number(throughputs[row].sum())
-    name = solution.network.stations[places[row]]
+    rate = "at least " * bool(solution.network.place_at_least[places[row]]) + show_number(throughputs[row].sum())
+    name = solution.network.places[places[row]]
     if name == HIDDEN and solution.network.model.fit:
         name += f" ({WHAT_IS_HIDDEN})"
     return f"The next bottleneck is {name}, which can carry {rate} requests/s."

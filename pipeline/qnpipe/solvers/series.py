@@ -46,7 +46,7 @@ def _plain_product(series: Array, weights: Array, skip: int) -> Array:
 
 
 def _product_at(series: Array, weights: Array, index: Counts) -> Array:
-    shifted = _shifts(series, len(weights))
+    shifted = shifts(series, len(weights))
     width = max(_BLOCK // len(weights), 16)
     blocks = (index[start : start + width] for start in range(0, len(index), width))
     return np.concatenate([log_sum(shifted[:, block] + weights[:, None]) for block in blocks])
@@ -56,7 +56,7 @@ def _log(number: float) -> float:
     return math.log(number) if number > 0 else LOG_ZERO
 
 
-def _shifts(series: Array, count: int) -> Array:
+def shifts(series: Array, count: int) -> Array:
     """A view whose row t is the series times zᵗ."""
     padded = np.concatenate([np.full(count - 1, LOG_ZERO), series])
     size = padded.itemsize
@@ -153,7 +153,7 @@ class Line(Lattice):
 
     def split(self, series: Array, demand: Array, weights: Array, index: Counts) -> tuple[Array, Array]:
         count, step = weights.shape[1], _log(demand[0])
-        shifted, weights = _shifts(series, count + 1), weights + np.arange(count) * step
+        shifted, weights = shifts(series, count + 1), weights + np.arange(count) * step
         if len(index) * 16 < len(series):
             sums = np.array([_product_at(series, row, index) for row in weights])
         else:

@@ -50,16 +50,11 @@ def _capacity(batch: Batch, row: int) -> Capacity:
     solution, network = batch.solution, batch.solution.network
     if len(network.workloads) == 1:
         return capacity_of(batch, row)
-    first = solution.is_bottleneck[row]
-    weights = solution.offered[row] if solution.offered[row].any() else np.ones(len(network.closed))
-    k = first.argmax()
-    spare, work = (network.capacity - network.background)[k] * network.replicas[k], weights @ network.demand[:, k]
-    if not (work and np.isfinite(spare)):
+    if np.isnan(most := solution.total_capacity(row)):
         return Capacity(max_throughput=None)
-    most = float(weights.sum() * spare / work)
-    if network.at_least[first].all():
+    if solution.bottleneck_unknown(row):
         return Capacity(max_throughput=most, basis="at_least")
-    return Capacity(max_throughput=most, bottlenecks=tuple(network.stations[k] for k in np.flatnonzero(first)))
+    return Capacity(max_throughput=most, bottlenecks=solution.bottlenecks(row))
 
 
 def _bottleneck(capacity: Capacity) -> str:

@@ -1,0 +1,135 @@
+"""The outermost layer at each load. Closed workloads share one chain, in the proportions of their throughputs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qnpipe.errors import QnpipeError
+from qnpipe.prediction.layers.layer import NEARLY_FULL, Layer
+from qnpipe.prediction.layers.measures import DELAYED, SERVED, WAIT, Table, kept, time_spent
+from qnpipe.prediction.layers.pool_parts import PoolPart, Traffic, build_layer
+from qnpipe.prediction.layers.solution import LayeredSolution, from_table
+from qnpipe.prediction.network import Network
+from qnpipe.prediction.room import class_flows
+from qnpipe.solvers.arrays import Array, Mask, ratio
+from qnpipe.solvers.fixed_point import fixed_point
+
+SOLVER = "flow-equivalent"
+MOST_USERS = 2_000_000
+MOST_APART = 2_000
+"""Loads that are each solved on their own."""
+_TOLERANCE, _ACCEPTABLE, _ROUNDS = 1e-7, 1e-3, 30
+"""Of the iteration on the logs of the throughputs and of the shares that are kept."""
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """By load."""
+
+    table: Table
+    carried: Array
+    """By place: the share of the work offered that its part of the outermost layer can carry, up to 1."""
+    backlog: Mask
+    """By place: where the rest piles up."""
+    settled: bool = True
+
+
+def solve_layers(network: Network, loads: Array) -> LayeredSolution:
+    if (users := (loads @ network.closed).max()) > MOST_USERS:
+        raise QnpipeError(
+            f"{users:,.0f} users are too many for a model with pools, parallel calls or priorities. "
+            f"Give at most {MOST_USERS:,}, or a --rate."
+        )
+    if len(network.workloads) == 1 and not network.nesting.earlier.any():
+        # The mix is the same at every load, so one layer serves them all.
+        solved = [_solve(network, loads, np.ones(1), np.ones(network.nesting.asks.shape))]
+    elif len(loads) <= MOST_APART:
+        solved = [_settle(network, row[None]) for row in loads]
+    else:
+        raise QnpipeError(
+            f"{len(loads):,} loads of this model must each be solved on their own. "
+            f"Ask for at most {MOST_APART:,}, with a longer step."
+        )
+    table = np.concatenate([item.table for item in solved], axis=1)
+    carried, backlog = np.vstack([item.carried for item in solved]), np.vstack([item.backlog for item in solved])
+    settled = np.concatenate([np.full(len(item.carried), item.settled) for item in solved])
+    return from_table(network, loads, table, carried, backlog, SOLVER, settled)
+
+
+def _solve(network: Network, loads: Array, throughput: Array, shares_kept: Array) -> _Solved:
+    """With the mix that these throughputs give. There are several loads only if there is one workload."""
+    rates, users = loads * ~network.closed, (loads @ network.closed).astype(np.int64)
+    arrival_scv = float(ratio(throughput @ network.arrival_scv, throughput.sum(), 1.0))
+    traffic = Traffic(class_flows(network, throughput), shares_kept, users.max(), rates.sum(axis=1).max(), arrival_scv)
+    layer, flows = build_layer(network, None, traffic), rates @ network.mix
+    if not users.any():
+        table = layer.at_rates(flows)
+    else:
+        closed = throughput * network.closed / (throughput @ network.closed)
+        # An open arrival finds all of the users, as one more user would.
+        populations = np.append(users, users + 1) if len(network.workloads) > 1 else users
+        table = layer.at_users(populations, closed @ network.mix, float(closed @ network.think_time), flows[0])
+        if len(network.workloads) > 1:
+            among_them = (network.closed & (loads[0] > 0))[network.owner]
+            table = np.where(among_them[:, None], table[:, :1], table[:, 1:])
+    if arrival_scv != 1:
+        _add_bursts(layer, table, traffic)
+    return _Solved(table, *_overload(layer, flows))
+
+
+def _settle(network: Network, loads: Array) -> _Solved:
+    """One load. Open work comes first, because users who visit a part that it overloads all end up waiting there."""
+    alone = _iterate(network, loads * ~network.closed)
+    starved = network.visited @ alone.backlog[0]
+    left = np.where(network.closed & starved, 0.0, loads)
+    if not (left @ network.closed).any():
+        return alone
+    return replace(_iterate(network, left), carried=alone.carried, backlog=alone.backlog)
+
+
+def _iterate(network: Network, loads: Array) -> _Solved:
+    """Until the throughputs and the losses that make the mix are those that the mix gives."""
+    asks, count = network.nesting.asks, len(network.workloads)
+    cycling = network.closed & (loads[0] > 0) & (count > 1)
+    matter = network.nesting.earlier.any(axis=1)
+    found: list[_Solved] = []
+
+    def step(logs: Array) -> Array:
+        throughput, shares_kept = loads[0].copy(), np.ones(asks.shape)
+        throughput[cycling], shares_kept[matter] = np.split(np.exp(logs), [cycling.sum()])
+        found[:] = [solved := _solve(network, loads, throughput, np.minimum(shares_kept, 1))]
+        cycle = network.think_time + network.mix @ time_spent(solved.table)[0].sum(axis=1)
+        new = np.concatenate([ratio(loads[0], cycle)[cycling], kept(solved.table, asks)[0, matter]])
+        # Where users compete, a whole step overshoots: more of one workload slows it down.
+        return np.asarray(logs + (np.log(new) - logs) * (0.5 if cycling.any() else 1.0))
+
+    unhindered = ratio(loads[0], network.think_time + network.demand.sum(axis=1))
+    start = np.concatenate([np.log(unhindered[cycling]), np.zeros(matter.sum())])
+    point = fixed_point(step, start, _TOLERANCE, _ROUNDS)
+    if point.residual > _TOLERANCE:
+        step(point.value)
+    return replace(found[0], settled=point.residual <= _ACCEPTABLE)
+
+
+def _overload(layer: Layer, flows: Array) -> tuple[Array, Mask]:
+    within = layer.network.nesting.within
+    carried, backlog = np.ones((len(flows), len(within))), np.zeros((len(flows), len(within)), dtype=bool)
+    for (part, queue), work in zip(layer.queued, layer.work(flows).T, strict=True):
+        full = work >= queue.capacity * NEARLY_FULL
+        carried[np.ix_(full, within[part.place])] = np.minimum(queue.capacity / work[full, None], 1)
+        backlog[full] |= part.backlog if isinstance(part, PoolPart) else within[part.place]
+    return carried, backlog
+
+
+def _add_bursts(layer: Layer, table: Table, traffic: Traffic) -> None:
+    """Scale the stations' waits as QNA does. A pool passes bursts on only while it has a token free."""
+    network, count = layer.network, len(layer.network.stations)
+    flows = traffic.flows
+    squared = ratio(
+        (flows @ network.class_squared) * (flows @ network.class_services), (flows @ network.class_demand) ** 2
+    )
+    more = ratio(traffic.arrival_scv - 1, squared)
+    free = 1 - ratio(table[DELAYED], table[SERVED])[..., count:]
+    passed = np.where(network.nesting.within[count:, :count], free[..., None], 1.0).prod(axis=2)
+    alone = table[SERVED, ..., :count] * network.unloaded[WAIT] * network.class_demand
+    table[WAIT, ..., :count] += np.maximum(table[WAIT, ..., :count] - alone, 0) * more * passed
