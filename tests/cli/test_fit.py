@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -38,11 +39,16 @@ def test_the_model_file_predicts_what_the_stored_fit_does_with_intervals(levels)
     assert stored.system.drop(columns="run_id").equals(written.system.drop(columns="run_id"))
     assert stored.system.extrapolated.tolist() == [False, True]
     for table, name in (
-        (stored.system, "response_time"),
+        (stored.system[:1], "response_time"),
         (stored.system, "max_throughput"),
-        (stored.stations, "utilization"),
+        (stored.stations[:1], "utilization"),
     ):
         assert ((table[f"{name}_low"] < table[name]) & (table[name] < table[f"{name}_high"])).all()
+    # Nothing above 24 a second was measured, so a limit that the monitor does not show may come before 40.
+    heavy = stored.system.iloc[1]
+    assert heavy.throughput_low == approx(heavy.max_throughput_low)
+    assert 0.9 * 24 < heavy.throughput_low < 40
+    assert pd.isna(heavy.response_time_high)
 
 
 def test_intervals_keep_the_correlation_of_demand_and_background(levels):

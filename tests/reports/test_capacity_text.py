@@ -32,8 +32,8 @@ def page():
     [
         (None, "200/s (90%: 50 to 250)."),
         ("measured", "200/s (90%: 50 to 250), as measured."),
-        ("estimated", "about 200/s (90%: 50 to 250), estimated from response times."),
-        ("at_most", "at most 200/s (90%: 50 to 250); a limit that no monitor shows may come sooner."),
+        ("estimated", "200/s (90%: 50 to 250), estimated from response times."),
+        ("at_most", "200/s at most (90%: 50 to 250); a limit that no monitor shows may come sooner."),
     ],
 )
 def test_predict_size_and_the_page_word_a_capacity_alike(cli, basis, words):
@@ -51,7 +51,7 @@ def test_with_nothing_to_bound_it_the_capacity_is_at_least_the_measured_peak(cli
 
 def test_a_changed_system_is_never_said_to_be_measured(cli):
     out = cli("predict", "--model", fitted("measured"), "--servers", "cpu=2").out
-    assert "at most 400/s" in out and "as measured" not in out + page()
+    assert "400/s at most" in out and "as measured" not in out + page()
 
 
 def test_headroom_is_over_the_measured_peak_and_no_surer_than_the_capacity(cli):
@@ -64,7 +64,7 @@ def test_headroom_is_over_the_measured_peak_and_no_surer_than_the_capacity(cli):
 def test_a_hidden_limit_is_explained_and_nobody_is_told_to_buy_servers_for_it(cli):
     model = fitted("estimated", HIDDEN)
     out = cli("predict", "--model", model).out
-    assert "Bottleneck: hidden. Highest throughput: about 40/s" in out
+    assert "Bottleneck: hidden. Highest throughput: 40/s" in out
     assert all(" is a limit that no monitor shows" in text for text in (out, page()))
     assert qnpipe.predict(model=model).ranking.query("station == 'hidden'").change.tolist() == ["speedup"]
     out = cli("size", "--model", model, "--rate", 100, "--goal", "mean<1s", "--fixed", "hidden").out

@@ -13,14 +13,13 @@ from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.fit import check_method, fit_model
 from qnpipe.fitting.options import make_options, make_span
 from qnpipe.fitting.stats.bootstrap import interval
-from qnpipe.fitting.tables import fit_tables
+from qnpipe.fitting.tables import fit_tables, summarise
 from qnpipe.model import Model, save_model
-from qnpipe.prediction import solve
-from qnpipe.prediction.intervals import intervals, versions
+from qnpipe.model.evidence import Basis
 from qnpipe.results import Frame, Result
 from qnpipe.units import Duration, Instant
 from qnpipe.warehouse.connection import connect, transaction, warehouse_path
-from qnpipe.warehouse.fits import fit_rows, store_fit
+from qnpipe.warehouse.fits import fit_rows, store_fit, store_summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +44,14 @@ class Fit(Result):
     max_throughput_low: float | None
     max_throughput_high: float | None
     max_throughput_at_least: bool
-    """Whether that is only the most that was measured of a disk. There is then no bottleneck, and no interval."""
+    """Whether that is only the most that was measured of a disk. There is then no bottleneck."""
+    basis: Basis
+    """What capacity rests on. Under `at_least`, the low end is what the logs prove, and there is no high end."""
+    measured_peak: float
+    """The highest sustained throughput: over five minutes, or over one load level of a shorter test."""
+    throughput_error: float | None
+    response_time_error: float | None
+    """The model against the load levels that it was fitted on, as `validate` measures them."""
     out: str | None
 
     parameters = Frame()
@@ -85,21 +91,18 @@ def fit(
     with connect(db, write=True) as connection:
         fitted = fit_model(connection, [span], options)
         model, tables = fitted.model, fit_tables(fitted)
+        summary, at_least = summarise(model)
         with transaction(connection):
             settings = msgspec.json.encode(options).decode()
             fit_id = store_fit(
                 connection, name, model, span=fitted.span, options=settings, fit_windows=fitted.timeline, **tables
             )
+            store_summary(connection, fit_id, summary)
             stored = {relation.removeprefix("fit_"): fit_rows(connection, relation, fit_id) for relation in tables}
             if out is not None:
                 save_model(model, out)
-    solution = solve(model, 0)
-    most = [solution.max_throughput, *intervals(solution, versions(model))["max_throughput"]]
-    highest, lowest_end, highest_end = (value.item() if value.item() >= 0 else None for value in most)
-    at_least = bool(solution.at_least[0, 0])
     think = model.workloads[NAME].think_time
     think_ends = [None, None] if think is None else [float(end) for end in interval(think, fitted.think_draws)]
-    full = solution.bottlenecks()
     return Fit(
         tables=stored,
         warnings=model.fit.warnings if model.fit else (),
@@ -114,10 +117,7 @@ def fit(
         think_time=think,
         think_time_low=think_ends[0],
         think_time_high=think_ends[1],
-        bottleneck=full[0] if full and not at_least else None,
-        max_throughput=highest,
-        max_throughput_low=None if at_least else lowest_end,
-        max_throughput_high=None if at_least else highest_end,
+        **summary,
         max_throughput_at_least=at_least,
         out=None if out is None else os.fspath(out),
     )

@@ -8,23 +8,25 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.errors import UsageError, suggest
+from qnpipe.fitting.checks.basis import find_basis
 from qnpipe.fitting.checks.own_levels import check_own_levels
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import find_levels
 from qnpipe.fitting.data.logged_stations import core_stations
 from qnpipe.fitting.data.observations import observe
+from qnpipe.fitting.data.peak import measured_peak
 from qnpipe.fitting.data.timeline import timeline
 from qnpipe.fitting.estimation import workload
 from qnpipe.fitting.estimation.demand import ESTIMATORS
 from qnpipe.fitting.estimation.draws import compact_draws
 from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
 from qnpipe.fitting.estimation.routing import fit_routing
-from qnpipe.fitting.estimation.unexplained import find_unexplained, without_service
-from qnpipe.fitting.findings import Finding, instant, note
+from qnpipe.fitting.estimation.system import Measurements, fit_system, measure_curve, without_collapse
+from qnpipe.fitting.findings import Finding, instant, summarized
 from qnpipe.fitting.options import Options, Span
 from qnpipe.fitting.stations import fit_stations
 from qnpipe.fitting.stats.bootstrap import make_bootstrap
-from qnpipe.model import Model, Workload, check_model
+from qnpipe.model import Model, check_model
 from qnpipe.solvers.arrays import Array
 from qnpipe.warehouse.schema import Connection
 
@@ -49,52 +51,56 @@ def check_method(options: Options) -> None:
 
 
 def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted:
-    """Nothing outside the spans is read."""
+    """The steps of the method, which docs/concepts.md describes. Nothing outside the spans is read."""
+    # 1. Read the laws, by period.
     seen = workload.with_users(observe(db, spans, options))
     bootstrap = make_bootstrap(seen.periods.opens)
-    stations = fit_stations(db, seen, bootstrap, options.method)
+
+    # 2. Tell an open workload from a closed one, and gather the periods into load levels.
     load = workload.fit_workload(seen, bootstrap)
-    findings = [*load.findings, *seen.findings, *stations.findings]
-    parts, work, think_draws = stations.parts, load.workload, load.think_draws
-    levels = find_levels(seen, seen.periods, closed=work.users is not None)
-    if workload.without_responses(load, seen):
-        work = replace(work, think_time=without_service(_model(work, parts, seen.classes), levels))
-        think_draws = np.full_like(think_draws, work.think_time)
-        findings.append(note("think_time", "No response time was logged, so think time is what the stations leave."))
-    delay, remarks = find_unexplained(seen, levels, _model(work, parts, seen.classes), stations.stations, bootstrap)
-    parts, findings = [*parts, *filter(None, [delay])], [*findings, *remarks]
-    model = _model(work, parts, seen.classes)
-    rate = mean(seen.system.throughput, seen.system.counted)
+    levels = find_levels(seen, seen.periods, closed=load.workload.users is not None)
+    curve = measure_curve(seen, levels, load.workload)
+
+    # 3. Estimate each station's demand from what was measured there.
+    stations = fit_stations(db, without_collapse(seen, levels, curve), bootstrap, options.method)
+    by_name = {data.name: data for data in stations.stations}
+    measured = Measurements(seen, levels, curve, by_name, bootstrap)
+
+    # 4. Fit them together to the load curve, and choose a structure by its score.
+    system = fit_system(measured, load.workload, stations.parts, options.method)
+    model = system.model()
+    routing = fit_routing(seen, [data.logged for data in stations.stations], model.stations)
+    model = check_model(replace(model, routing=routing), "the fitted model")
+
+    # 5. Hold the model against the levels, and say what its capacity rests on.
     checked, misfit = check_own_levels(model, levels)
-    findings = [*misfit, *findings]
+    basis, of_capacity = find_basis(model, system, measured)
+    of_stations = [finding for finding in stations.findings if not system.supersedes(finding)]
+    findings = [*misfit, *of_capacity, *load.findings, *seen.findings, *of_stations, *summarized(system.findings)]
+
+    # 6. Keep the evidence and the uncertainty with the model.
+    rate = mean(seen.system.throughput, seen.system.counted)
+    think_draws = load.think_draws - (load.workload.think_time or 0) + (system.workload.think_time or 0)
     evidence = replace(
         checked,
+        basis=basis,
+        measured_peak=rounded(measured_peak(db, seen, levels)),
         warnings=tuple(item.message for item in findings if item.level == "warning"),
-        inseparable=tuple(part.name for part in parts if not np.all(part.estimate.separated)),
         cores=seen.cores.numbers,
         core_stations=core_stations(seen.stations),
-        draws=compact_draws(model, parts, rate, think_draws),
+        inseparable=tuple(part.name for part in system.parts if not np.all(part.estimate.separated)),
+        draws=compact_draws(model, system.parts, rate, think_draws, system.hidden_draws()),
     )
-    routing = fit_routing(seen, [data.logged for data in stations.stations], model.stations)
-    longest = max((data.periods for data in stations.stations), key=lambda periods: periods.seconds.sum())
+    covered = [data.periods for data in stations.stations] or [seen.periods]
+    periods = max(covered, key=lambda item: item.seconds.sum())
     return Fitted(
-        model=check_model(replace(model, routing=routing, fit=evidence), "the fitted model"),
-        parts=tuple(parts),
+        model=replace(model, fit=evidence),
+        parts=tuple(system.parts),
         findings=tuple(findings),
         span=(instant(seen.periods.opens[0]), instant(seen.periods.closes[-1])),
-        observed_time=float(longest.seconds.sum()),
-        window=float(np.median(longest.closes - longest.opens)),
+        observed_time=float(periods.seconds.sum()),
+        window=float(np.median(periods.closes - periods.opens)),
         rate=rate,
-        think_draws=think_draws,
+        think_draws=think_draws.clip(0),
         timeline=timeline(seen, model.stations),
     )
-
-
-def _model(work: Workload, parts: Sequence[FittedStation], classes: tuple[str, ...]) -> Model:
-    tidy = replace(
-        work,
-        mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},
-        rate=work.rate and rounded(work.rate),
-        think_time=work.think_time and rounded(work.think_time),
-    )
-    return Model(workloads={workload.NAME: tidy}, stations={part.name: part.station(classes) for part in parts})

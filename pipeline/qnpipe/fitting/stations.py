@@ -63,11 +63,6 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
         findings += [*screening_findings[data.name], *estimate.findings]
         findings += diagnostics.of_station(seen, data, unscreened[data.name], estimate)
     stations = [data for data in stations if data.name in estimates]
-    if not stations:
-        raise QnpipeError(
-            "there is no station to fit: requests were counted, but no work or time was measured anywhere that "
-            "--include and --exclude allow. Ingest utilization or busy time from a monitor, or response times."
-        )
 
     findings += _check_method_used(method, estimates)
     findings += suggestions(stations, estimates)

@@ -1,6 +1,7 @@
-"""A fit as the rows of `parameters`, `fit_stations` and `diagnostics`."""
+"""A fit as the rows of `fits`, `parameters`, `fit_stations` and `diagnostics`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +10,10 @@ from qnpipe.fitting.estimation.fitted_station import rounded
 from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.fit import Fitted
 from qnpipe.fitting.stats.bootstrap import DRAWS, interval
+from qnpipe.model import Evidence, Model
 from qnpipe.prediction import solve
 from qnpipe.prediction.arrow import Columns, Labels, to_table
+from qnpipe.prediction.intervals import intervals, versions
 from qnpipe.prediction.network import compile_model
 from qnpipe.solvers.arrays import Array, ratio
 
@@ -23,6 +26,25 @@ def fit_tables(fitted: Fitted) -> dict[str, pa.Table]:
         name: labels([getattr(item, name) for item in findings]) for name in ("level", "kind", "station", "message")
     }
     return {"parameters": _parameters(fitted), "fit_stations": _stations(fitted), "diagnostics": to_table(texts)}
+
+
+def summarise(model: Model) -> tuple[dict[str, Any], bool]:
+    """A fit's answer, by column of `fits`, and whether its capacity is only where a disk's measured curve ends."""
+    solution, evidence = solve(model, 0), model.fit or Evidence()
+    values = [solution.max_throughput, *intervals(solution, versions(model))["max_throughput"]]
+    point, low, high = (float(value.item()) if np.isfinite(value.item()) else None for value in values)
+    at_least = bool(solution.at_least[0, 0])
+    summary = {
+        "basis": evidence.basis,
+        "bottleneck": None if at_least else next(iter(solution.bottlenecks()), None),
+        "max_throughput": point,
+        "max_throughput_low": low,
+        "max_throughput_high": high,
+        "measured_peak": evidence.measured_peak,
+        "throughput_error": evidence.throughput_error,
+        "response_time_error": evidence.response_time_error,
+    }
+    return summary, at_least
 
 
 def labels(texts: Sequence[str | None]) -> Labels:

@@ -185,6 +185,42 @@ COLLAPSE = 2.0
 LARGE_THROUGHPUT_ERROR = 0.10
 """Capacity is wanted within a tenth, which a model that misses its own throughputs by more cannot give."""
 
+BETTER = 2.0
+"""In score. The simpler of two readings is kept unless the other is about three times as likely."""
+
+CLEARLY_BETTER = 6.0
+"""In score: twenty times as likely. The evidence needed where nothing else bounds the capacity."""
+
+PRIOR_OF_HIDDEN = 0.75
+"""That a system has a limit below its monitors'. About three public load tests in four do."""
+
+PRIOR_OF_ENCLOSING = 0.25
+"""That such a limit is a pool around the measured stations, and not a queue beside them."""
+
+PRIOR_OF_SUDDEN = 0.3
+"""That a system has a limit which lengthens no response until it is reached, as a rate limiter does."""
+
+PRIOR_OF_UNEVEN_SERVICE = 0.2
+"""That a monitored station's waits are not those of shared servers and random arrivals."""
+
+PLATEAU = 0.95
+"""Throughputs above this share of the peak are the peak: repeats of one load level differ by as much."""
+
+NEAR_PEAK = 0.85
+"""Below this share of the peak, a saturated system has collapsed, and shows neither its capacity nor its demands."""
+
+MORE_USERS = 1.25
+"""This many times the users, with no more throughput, is a plateau. No queue short of capacity is so unyielding."""
+
+OPEN_PILE_UP = 3.0
+"""The same for the requests present in an open system. One server triples them near the peak only above 92% busy."""
+
+FULL = 0.9
+"""A station this busy on a plateau is what causes it. Monitors seldom read 100%, since a full station still stalls."""
+
+INCIDENT = 5.0
+"""A period this many times slower than is usual at its load had some other cause."""
+
 
 # Checks and findings
 

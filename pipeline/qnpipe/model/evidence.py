@@ -32,6 +32,26 @@ class Level(_Table, frozen=True, kw_only=True):
     predicted_response_time: float | None = None
 
 
+class HiddenDraws(_Table, frozen=True, kw_only=True):
+    """The hidden limit in each version of the model, as texts like those of Draws. See `model.hidden`."""
+
+    name: str
+    delay_name: str
+    """The station that has the rest of the unexplained time."""
+    servers: str
+    """0 in a version that has no hidden limit."""
+    capacity: str
+    delay: str
+    encloses: str
+    contention: str
+    fall: str
+    falls_from: str
+    falls_to: str
+
+    def texts(self) -> list[str]:
+        return list(msgspec.structs.astuple(self)[2:])
+
+
 class Draws(_Table, frozen=True, kw_only=True):
     """Equally likely versions of the model, as what to add to its parameters.
 
@@ -44,6 +64,7 @@ class Draws(_Table, frozen=True, kw_only=True):
     """By station."""
     think_time: dict[str, str] = {}
     """By workload."""
+    hidden: HiddenDraws | None = None
 
     def __post_init__(self) -> None:
         rows = [[float(word) for word in text.split()] for text in self.texts()]
@@ -52,7 +73,8 @@ class Draws(_Table, frozen=True, kw_only=True):
 
     def texts(self) -> list[str]:
         by_class = (text for texts in self.demand.values() for text in texts.values())
-        return [*by_class, *self.background.values(), *self.think_time.values()]
+        hidden = self.hidden.texts() if self.hidden else []
+        return [*by_class, *self.background.values(), *self.think_time.values(), *hidden]
 
 
 class Evidence(_Table, frozen=True, kw_only=True):

@@ -41,8 +41,8 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool, interva
         yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(reasons)}."
     if distributions and not (stable & exact).all():
         yield f"{_some(~(stable & exact))} overloaded or approximated, and left out of the distributions."
-    for name, station in network.model.stations.items():
-        if station.speeds and max(station.speeds) > station.speeds[-1]:
+    for (name, station), most in zip(network.model.stations.items(), network.peak_capacity, strict=True):
+        if station.speeds and max(station.speeds) > most:
             yield (
                 f"{name} slows down as its queue grows. The highest throughput is the one at saturation, "
                 "and a lighter load may get more."

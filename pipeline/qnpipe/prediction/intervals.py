@@ -1,14 +1,17 @@
 """A fit's uncertainty, carried through a prediction by solving each version of the model that its file holds."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
+from qnpipe.errors import UsageError
 from qnpipe.model import Model, Station
 from qnpipe.model.devices import least_time, sustained_work
-from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.model.hidden import unpack_draw, with_hidden
+from qnpipe.prediction.changes import CHANGES, Change, apply_changes
 from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
@@ -22,12 +25,27 @@ MOST_WHAT_IFS = 200
 _MOST_RESULTS = 1_000_000
 _BEYOND = 1.02
 """A load is extrapolated from this multiple of the highest that was measured."""
+_REPEATABLE = 0.9
+"""A system can do this share of its measured peak again, and a saturated one did this share of what it can."""
 
 
 def versions(model: Model) -> list[Model]:
     """The equally likely versions of a fitted model. A written one has none."""
+    return [_with_hidden_draw(version, number) for number, version in enumerate(_of_known_stations(model))]
+
+
+def _of_known_stations(model: Model) -> list[Model]:
+    """The versions with the model's own structure."""
     texts = model.fit.draws.texts() if model.fit and model.fit.draws else []
     return [_version(model, dict.fromkeys(model.stations, n), n) for n in range(len(texts[0].split()) if texts else 0)]
+
+
+def _with_hidden_draw(version: Model, number: int) -> Model:
+    """A version may have a hidden limit that the model lacks, or one of another kind. New stations come last."""
+    draws = version.fit.draws.hidden if version.fit and version.fit.draws else None
+    if draws is None or len(version.workloads) > 1 or not (hidden := unpack_draw(draws, number)):
+        return version
+    return with_hidden(version, hidden, draws.name, draws.delay_name)
 
 
 def affordable(what_ifs: int, loads: int, stations: int) -> bool:
@@ -37,7 +55,7 @@ def affordable(what_ifs: int, loads: int, stations: int) -> bool:
 
 def cautious_model(model: Model) -> Model:
     """The model with each station at the upper end of its demand's interval, and the background that goes with that."""
-    if not (every := versions(model)):
+    if not (every := _of_known_stations(model)):
         return model
     demands = np.array([compile_model(version).demand.sum(axis=0) for version in every])
     upper = demands.argsort(axis=0, kind="stable")[len(every) - 1 - _tail(len(every))]
@@ -50,16 +68,34 @@ def intervals(solution: Solution, models: Sequence[Model], changes: Sequence[Cha
     """`models` are the versions of the model that was solved, from before these changes."""
     if not models:
         return {name: (np.full(getattr(solution, name).shape, np.nan),) * 2 for name in MEASURES}
-    solver = solution.solvers[0] if len(solution.solvers) == 1 else "auto"
+    # A version's hidden limit may be a pool, which not every solver takes.
+    is_uniform = len(solution.solvers) == 1 and not any(model.pools for model in (solution.network.model, *models))
+    solver = solution.solvers[0] if is_uniform else "auto"
     solved = (solve_network(compile_model(_changed(model, changes)), solution.loads, solver) for model in models)
     drawn = [[getattr(item, name) for name in MEASURES] for item in solved]
     found = {}
     for place, name in enumerate(MEASURES):
         # NaN sorts last, as the endless time that it stands for should.
-        ordered, point = np.sort([values[place] for values in drawn], axis=0), getattr(solution, name)
+        point = getattr(solution, name)
+        ordered = np.sort([values[place][:, : point.shape[1]] for values in drawn], axis=0)
         low, high = ordered[_tail(len(models))], ordered[-1 - _tail(len(models))]
         found[name] = np.fmin(low, point), np.maximum(high, point)
+    if all(CHANGES[change.kind].section == "workloads" for change in changes):
+        found["max_throughput"] = _within_the_logs(solution, *found["max_throughput"])
     return found
+
+
+def _within_the_logs(solution: Solution, low: Array, high: Array) -> tuple[Array, Array]:
+    """The interval of a capacity that no what-if has changed, given what the system was seen to do."""
+    fit = solution.network.model.fit
+    if fit is None or fit.measured_peak is None:
+        return low, high
+    proven = np.fmin(solution.max_throughput, fit.measured_peak)
+    if fit.basis == "at_least":
+        return proven, np.full(proven.shape, np.nan)
+    if fit.basis == "measured":
+        high = np.fmin(high, np.fmax(solution.max_throughput, fit.measured_peak) / _REPEATABLE)
+    return np.fmax(low, _REPEATABLE * proven), high
 
 
 def extrapolated(solution: Solution) -> Array:
@@ -80,7 +116,13 @@ def _tail(count: int) -> int:
 
 
 def _changed(model: Model, changes: Sequence[Change]) -> Model:
-    changed = apply_changes(model, changes)
+    hidden = model.fit.draws.hidden if model.fit and model.fit.draws else None
+    of_hidden = [change for change in changes if hidden and change.target.partition(":")[0] == hidden.name]
+    changed = apply_changes(model, [change for change in changes if change not in of_hidden])
+    for change in of_hidden:
+        # Where this version's hidden limit is of a kind that the change does not apply to, it stays as a risk.
+        with suppress(UsageError):
+            changed = apply_changes(changed, [change])
     return replace(changed, stations={name: _with_room(item) for name, item in changed.stations.items()})
 
 

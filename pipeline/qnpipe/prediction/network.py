@@ -131,6 +131,15 @@ class Network:
         return capacity
 
     @cached_property
+    def peak_capacity(self) -> Array:
+        """The same, but a fitted hidden limit that slows past its peak counts at that peak, which was measured."""
+        capacity = self.capacity.copy()
+        for k, (name, station) in enumerate(self.model.stations.items()):
+            if station.speeds and _is_fitted_limit(self.model, name):
+                capacity[k] = max(station.speeds)
+        return capacity
+
+    @cached_property
     def overload(self) -> Array:
         """The open work that is too much. With no users to make room for, a curve's last point is a steady state."""
         reachable = [self.model.stations[name].kind == "queue-dependent" for name in self.stations] & ~self.has_users
@@ -193,6 +202,20 @@ class Network:
         return work
 
 
+def _is_fitted_limit(model: Model, name: str) -> bool:
+    draws = model.fit.draws if model.fit else None
+    return bool(draws and draws.hidden and draws.hidden.name == name)
+
+
+def _queue(model: Model, name: str) -> Queue | None:
+    station = model.stations[name]
+    speeds = station.speeds
+    if speeds and _is_fitted_limit(model, name) and all(item.users is None for item in model.workloads.values()):
+        # Open load below the peak keeps the queue short of where it slows. In theory it would get there some day.
+        speeds = speeds[: speeds.index(max(speeds)) + 1]
+    return make_queue(station.servers, speeds) if station.kind == "queue" else None
+
+
 def _device(station: Station) -> Device | None:
     if station.response_time_at:
         return Curve(*np.array(station.response_time_at, dtype=float).T)
@@ -217,7 +240,7 @@ def compile_model(model: Model) -> Network:
         closed=np.array([workload.users is not None for workload in workloads]),
         think_time=np.array([workload.think_time or 0.0 for workload in workloads]),
         arrival_scv=np.array([workload.arrival_scv for workload in workloads]),
-        queues=tuple(make_queue(s.servers, s.speeds) if s.kind == "queue" else None for s in stations),
+        queues=tuple(_queue(model, name) for name in model.stations),
         devices={k: device for k, s in enumerate(stations) if (device := _device(s))},
         servers=np.array([s.servers if s.kind == "queue" or s.servers != 1 else np.nan for s in stations]),
         replicas=np.array([s.replicas for s in stations]),

@@ -95,7 +95,7 @@ class Solution:
         """By workload and station: the highest throughput that the station allows. One row may stand for all loads."""
         network, rates = self.network, self._rates
         others = network.work(rates[:, None, :] * (1 - np.eye(len(network.closed))))
-        spare = np.maximum(network.capacity - others, 0) * network.replicas
+        spare = np.maximum(network.peak_capacity - others, 0) * network.replicas
         return ratio(spare, network.demand, np.inf)
 
     @cached_property

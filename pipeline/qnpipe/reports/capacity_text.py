@@ -32,9 +32,12 @@ def short_capacity(capacity: Capacity, digits: int = 3) -> str:
 
 def full_capacity(capacity: Capacity, users: float = 0, digits: int = 3, unit: str = "/s") -> str:
     """With its interval and its grounds. `users` is how many saturate the system."""
-    text = short_capacity(capacity, digits).replace("/s", unit)
     if capacity.max_throughput is None or capacity.basis == "at_least":
-        return text
+        return short_capacity(capacity, digits).replace("/s", unit)
+    # The figure comes first, where scripts that read the terminal look for it.
+    text = f"{show_number(capacity.max_throughput, digits)}{unit}"
+    if capacity.basis == "at_most":
+        text += " at most"
     if capacity.low is not None:
         text += f" (90%: {show_range(capacity.low, capacity.high, digits)})"
     text += _GROUNDS.get(capacity.basis or "", "")

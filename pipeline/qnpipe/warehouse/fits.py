@@ -1,5 +1,6 @@
 """Storing fits and finding them again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -44,6 +45,12 @@ def store_fit(
     for relation, rows in {"parameters": parameters, **relations}.items():
         append(db, relation, rows, fit_id=fit_id)
     return int(fit_id)
+
+
+def store_summary(db: Connection, fit_id: int, summary: Mapping[str, object]) -> None:
+    """Fill in these columns of a fit's row."""
+    columns = ", ".join(f"{name} = ${name}" for name in summary)
+    db.execute(f"update fits set {columns} where fit_id = $fit_id", {**summary, "fit_id": fit_id})
 
 
 def fit_rows(db: Connection, relation: str, fit_id: int) -> pa.Table:

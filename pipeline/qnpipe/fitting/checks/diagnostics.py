@@ -6,7 +6,6 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
 from qnpipe.fitting.cleaning.screening import unbalanced
-from qnpipe.fitting.data.busy import load_varies, noise_floor
 from qnpipe.fitting.data.coverage import length
 from qnpipe.fitting.data.laws import Laws, mean
 from qnpipe.fitting.data.observations import Observations
@@ -14,22 +13,8 @@ from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import interval
-from qnpipe.fitting.stats.least_squares import fit_line
-from qnpipe.fitting.thresholds import (
-    FEW_PERIODS,
-    FEW_REQUESTS,
-    IN_FLIGHT,
-    MATERIAL,
-    NEGLIGIBLE,
-    ROUGH,
-    SATURATED,
-    SLIGHT,
-)
-from qnpipe.solvers.arrays import ratio
-from qnpipe.units import show_count, show_duration, show_number, show_percent
-
-DRIFT = 0.15
-"""By how much the cost of one more request may differ between the lighter loads and the heavier."""
+from qnpipe.fitting.thresholds import FEW_PERIODS, FEW_REQUESTS, IN_FLIGHT, MATERIAL, NEGLIGIBLE, ROUGH, SLIGHT
+from qnpipe.units import show_count, show_duration, show_number
 
 
 def check_servers(data: StationData) -> None:
@@ -77,8 +62,6 @@ def of_station(seen: Observations, data: StationData, whole: StationData, estima
         yield from _littles_law(whole.own, data.name)
     yield from _separation(data, estimate)
     yield from _sampled_stays(data, estimate)
-    if data.logged.watched and estimate.station.kind == "queue":
-        yield from _drift(data, estimate) or _early_saturation(whole, estimate)
     yield from _unequal_replicas(seen, data)
 
 
@@ -114,7 +97,7 @@ def _littles_law(laws: Laws, station: str | None) -> Iterator[Finding]:
 
 def _little_data(system: Laws, stations: Sequence[StationData]) -> Iterator[Finding]:
     requests = float(system.throughput @ system.counted)
-    periods = min(len(data.seconds) for data in stations)
+    periods = min((len(data.seconds) for data in stations), default=len(system.counted))
     if requests < FEW_REQUESTS or periods < FEW_PERIODS:
         text = f"too little data: {show_count(requests, 'request')} in {show_count(periods, 'window')}"
         yield warning("little_data", f"{text}, so the intervals are rough. Measure for longer, and at several loads.")
@@ -204,39 +187,3 @@ def _unequal_replicas(seen: Observations, data: StationData) -> Iterator[Finding
     if np.nanmax(busy) > (1 + ROUGH) * np.nanmean(busy):
         text = f"{data.name}: its replicas are not equally loaded, so the busiest fills sooner than predicted."
         yield warning("replicas", f"{text} Check the load balancer, or leave out --group.", data.name)
-
-
-def _drift(data: StationData, estimate: Estimate) -> list[Finding]:
-    """Whether a parabola in the load fits clearly better than a line, and bends enough to matter."""
-    work, busy = data.system.class_throughput @ estimate.demand, data.own.busy
-    if len(np.unique(work)) < 2 or not load_varies(data, estimate.demand):
-        return []
-    columns = np.column_stack([work, np.ones(len(work)), work**2])
-    straight = fit_line(columns[:, : 1 + data.logged.monitored], busy, data.seconds)
-    bent = fit_line(columns if len(np.unique(work)) > 2 else columns * [1, 0, 1], busy, data.seconds, signed=True)
-    gain = (straight.squares - bent.squares) / (bent.variance(noise_floor(data)) * bent.persistence)
-    slope, _, bend = bent.coefficients
-    middles = work.min() + np.ptp(work) * np.array([0.25, 0.75])
-    light, heavy = (slope + 2 * bend * middles) * (estimate.demand @ data.mix)
-    if gain < 16 or abs(heavy - light) < DRIFT * max(heavy, light):
-        return []
-    text = (
-        f"{data.name}: demand changes with load. One more request costs {show_duration(max(light, 0))} at the "
-        f"lighter loads and {show_duration(max(heavy, 0))} at the heavier (hyper-threading, turbo, locks), "
-        "so the highest throughput may be far off. Fit the loads nearest to those you ask about."
-    )
-    return [warning("drift", text, data.name)]
-
-
-def _early_saturation(whole: StationData, estimate: Estimate) -> list[Finding]:
-    full = whole.seconds * (whole.own.busy >= SATURATED * whole.capacity)
-    work = mean(whole.system.class_throughput @ estimate.demand, full)
-    share = float(ratio(work, whole.capacity - estimate.background))
-    if not (whole.logged.monitored and 0 < share < 0.85) or np.count_nonzero(full) < max(1, len(full) / 20):
-        return []
-    text = (
-        f"{whole.name}: demand changes with load, or other work came and went. It was saturated for "
-        f"{show_duration(full.sum())} at {show_number(mean(whole.system.throughput, full))} requests/s, only "
-        f"{show_percent(share)} of what the fit allows. Do not count on more until you know why."
-    )
-    return [warning("drift", text, whole.name)]

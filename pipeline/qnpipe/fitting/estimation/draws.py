@@ -11,28 +11,33 @@ import numpy as np
 
 from qnpipe.fitting.estimation.fitted_station import FittedStation
 from qnpipe.model import Model
-from qnpipe.model.evidence import Draws
+from qnpipe.model.evidence import Draws, HiddenDraws
 from qnpipe.solvers.arrays import Array, ratio
 
 KEPT = 39
 """The second lowest and second highest of 39 are the 5% and 95% points."""
+_LEAST_SHARE = 0.05
+"""Where nearly all of a station's work may be background, a demand of 0 would give an interval with no end."""
 
 
-def compact_draws(model: Model, parts: Sequence[FittedStation], rate: float, think_draws: Array) -> Draws:
+def compact_draws(
+    model: Model, parts: Sequence[FittedStation], rate: float, think_draws: Array, hidden: HiddenDraws | None
+) -> Draws:
     [(name, workload)] = model.workloads.items()
     classes, mix = list(model.mix(name)), np.array(list(model.mix(name).values()))
     demand, background = {}, {}
     for part in parts:
         estimate = part.estimate
         overall = estimate.demand_draws @ mix
-        matched = _matched(overall)
-        shifts = estimate.demand_draws[:KEPT] * ratio(matched, overall[:KEPT])[:, None] - estimate.demand
+        matched = _matched(overall).clip(_LEAST_SHARE * (estimate.demand @ mix))
+        by_class = np.where(overall[:KEPT, None] > 0, estimate.demand_draws[:KEPT], estimate.demand)
+        shifts = by_class * ratio(matched, by_class @ mix)[:, None] - estimate.demand
         demand[part.name] = {key: _text(row) for key, row in zip(classes, shifts.T, strict=True) if row.any()}
         if np.ptp(estimate.background_draws):
             busy = _matched(estimate.background_draws + rate * overall)
             background[part.name] = _text(part.background(busy - rate * matched) - model.stations[part.name].background)
     think = {name: _text(_matched(think_draws) - workload.think_time)} if workload.think_time else {}
-    return Draws(demand=demand, background=background, think_time=think)
+    return Draws(demand=demand, background=background, think_time=think, hidden=hidden)
 
 
 def _matched(values: Array) -> Array:

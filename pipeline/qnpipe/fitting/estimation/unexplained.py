@@ -26,7 +26,7 @@ LIGHT = 0.6
 
 
 def find_unexplained(
-    seen: Observations, levels: Levels, model: Model, stations: Sequence[StationData], bootstrap: Bootstrap
+    seen: Observations, levels: Levels, model: Model, stations: Sequence[StationData], bootstrap: Bootstrap, name: str
 ) -> tuple[FittedStation | None, list[Finding]]:
     system = levels.periods.of(seen.system)
     if not np.isfinite(system.response).any() or not len(levels.loads):
@@ -61,7 +61,6 @@ def find_unexplained(
     estimate = Estimate(
         method="remainder", station=Station(kind="delay"), demand=rest.clip(0) * scale, demand_draws=draws * scale
     )
-    name = next(name for name in (NAME + "_" * count for count in range(99)) if name not in model.stations)
     text = (
         f"{show_percent(overall / response)} of the response time at light load ({show_duration(overall)}) is spent "
         f"where no monitor looks. It is the delay '{name}', which is taken not to grow with load."

@@ -8,7 +8,7 @@ from qnpipe.fitting.data.laws import Laws, mean, weighted_median
 from qnpipe.fitting.data.levels import find_levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.estimation.pacing import why_paced
-from qnpipe.fitting.estimation.think_time import check_units, fit_think_time, response_times
+from qnpipe.fitting.estimation.think_time import check_units, fit_think_time
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap
 from qnpipe.model import Workload
@@ -95,8 +95,3 @@ def _not_a_population(seen: Observations, system: Laws) -> str | None:
     stay = joined <= 1.5 * blocks * np.nanmax(seen.system.users)
     change_together = requests >= 20 * joined and (joins & leaves).sum() < 0.35 * np.isfinite(system.users).sum()
     return None if requests >= 3 * joined and (stay or change_together) else "its users come and go"
-
-
-def without_responses(load: Load, seen: Observations) -> bool:
-    """Whether the think time is really the whole cycle, because no response time was logged."""
-    return load.workload.users is not None and not np.isfinite(response_times(seen.system)).any()

@@ -1,0 +1,1 @@
+"""What limits the system, from utilization, throughput and response time together."""

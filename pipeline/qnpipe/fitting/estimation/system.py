@@ -1,0 +1,276 @@
+"""The stations and the workload as one model, fitted to the load curve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from msgspec import structs
+
+from qnpipe.errors import QnpipeError
+from qnpipe.fitting import thresholds
+from qnpipe.fitting.data.levels import Levels
+from qnpipe.fitting.data.observations import Observations
+from qnpipe.fitting.data.station_data import StationData
+from qnpipe.fitting.estimation import unexplained
+from qnpipe.fitting.estimation.draws import KEPT
+from qnpipe.fitting.estimation.estimate import Estimate
+from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
+from qnpipe.fitting.estimation.limits import monitors
+from qnpipe.fitting.estimation.limits.curve import LoadCurve, load_curve
+from qnpipe.fitting.estimation.limits.monitors import Reading
+from qnpipe.fitting.estimation.limits.search import Explanation, explain
+from qnpipe.fitting.estimation.think_time import response_times
+from qnpipe.fitting.estimation.workload import NAME
+from qnpipe.fitting.findings import Finding, note
+from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
+from qnpipe.model import Model, Pool, Station, Workload
+from qnpipe.model.evidence import HIDDEN, HiddenDraws
+from qnpipe.model.hidden import THINK_TIME, Hidden, hidden_station, pack_draws
+from qnpipe.solvers.arrays import Array, ratio
+
+_OWN_QUEUE = ("rebuilt", "speeds", "response", "parallel")
+"""The methods that measure a station's own waiting."""
+
+
+def assemble(work: Workload, parts: Sequence[FittedStation]) -> Model:
+    classes = tuple(work.mix or ())
+    tidy = structs.replace(
+        work,
+        mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},
+        rate=work.rate and rounded(work.rate),
+        think_time=work.think_time and rounded(work.think_time),
+    )
+    return Model(workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts})
+
+
+def measure_curve(seen: Observations, levels: Levels, work: Workload) -> LoadCurve:
+    periods = levels.periods.of(seen.system)
+    periods = replace(periods, response=response_times(periods))
+    users = None if work.users is None else levels.loads
+    # With no response times, the think time so far is the whole cycle.
+    think_time = work.think_time if np.isfinite(periods.response).any() else None
+    return load_curve(periods, levels.groups, users, think_time or 0.0)
+
+
+def without_collapse(seen: Observations, levels: Levels, curve: LoadCurve) -> Observations:
+    """Past its peak a system spends its effort on requests that never complete, so demand is not read there."""
+    collapsed_periods = np.append(curve.past_peak, False)[levels.groups]
+    collapsed = np.append(collapsed_periods, False)[levels.periods.groups]
+    if not (curve.has_plateau and collapsed.any()):
+        return seen
+    return replace(seen, system=replace(seen.system, counted=seen.system.counted * ~collapsed))
+
+
+@dataclass(frozen=True)
+class System:
+    """The stations and the workload, with whatever the load curve shows besides them."""
+
+    workload: Workload
+    parts: list[FittedStation]
+    limit_name: str
+    delay_name: str
+    """The names of a hidden limit and of the unexplained time, whether or not the model has them."""
+    explanation: Explanation
+    findings: list[Finding]
+    score: float
+
+    def model(self) -> Model:
+        model = assemble(self.workload, self.parts)
+        hidden = self.explanation.hidden
+        if hidden is None or not hidden.encloses:
+            return model
+        held = tuple(name for name in model.stations if name != self.delay_name)
+        return structs.replace(model, pools={self.limit_name: Pool(size=hidden.shape.servers, holds=held)})
+
+    def supersedes(self, finding: Finding) -> bool:
+        """Whether this was said of a station that the load curve has since shown to be something else."""
+        if finding.station == self.delay_name:
+            return finding.kind == "capacity" and self.explanation.hidden is not None
+        return finding.kind == "upper_bound" and any(item.station == finding.station for item in self.findings)
+
+    def hidden_draws(self) -> HiddenDraws | None:
+        draws = self.explanation.draws
+        return pack_draws(draws, self.limit_name, self.delay_name) if any(draws) else None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    seen: Observations
+    levels: Levels
+    curve: LoadCurve
+    stations: Mapping[str, StationData]
+    bootstrap: Bootstrap
+
+
+def fit_system(
+    measured: Measurements, workload: Workload, parts: Sequence[FittedStation], method: str | None
+) -> System:
+    """Choose among the readings of the monitors by their utilization and the load curve together.
+
+    A station that was estimated by the `method` that the user asked for keeps that estimate.
+    """
+    if not (parts or workload.users):
+        raise QnpipeError(
+            "there is no station to fit: requests were counted, but no work or time was measured anywhere that "
+            "--include and --exclude allow. Ingest utilization or busy time from a monitor, or response times."
+        )
+    # What the stations' own estimates noticed has been said already.
+    parts = [replace(part, estimate=replace(part.estimate, findings=())) for part in parts]
+    monitored = {
+        part.name: part.estimate
+        for part in parts
+        if monitors.is_monitored_queue(measured.stations[part.name], part.estimate) and part.estimate.method != method
+    }
+
+    def scored(readings: Mapping[str, Reading]) -> System:
+        estimates = monitored | {name: reading.estimate for name, reading in readings.items()}
+        estimates = {name: _where_full(measured, name, estimate) for name, estimate in estimates.items()}
+        read = [replace(part, estimate=estimates.get(part.name, part.estimate)) for part in parts]
+        system = _explained(measured, workload, read)
+        return replace(system, score=system.score + sum(reading.score for reading in readings.values()))
+
+    chosen: dict[str, Reading] = {}
+    best = scored(chosen)
+    for read_as in (monitors.at_heavy_load, monitors.as_parallel):
+        readings = {name: read_as(measured.stations[name], estimate) for name, estimate in monitored.items()}
+        trial = chosen | {name: reading for name, reading in readings.items() if reading}
+        if any(readings.values()) and (rival := scored(trial)).score < best.score - thresholds.CLEARLY_BETTER:
+            chosen, best = trial, rival
+    return best
+
+
+def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estimate:
+    if estimate.station.kind == "delay" or not measured.curve.has_plateau:
+        return estimate
+    data, levels = measured.stations[name], measured.levels
+    utilization = levels.of(data.logged.laws, data.logged.laws.watched).busy / data.capacity
+    work = np.nan_to_num(levels.system.class_throughput) @ estimate.demand
+    return monitors.where_full(data, estimate, utilization, work, measured.curve)
+
+
+def _explained(measured: Measurements, workload: Workload, parts: list[FittedStation]) -> System:
+    """Add the time that these stations do not explain: a delay, and a hidden queue if the curve shows one."""
+    whole = next((part for part in parts if _is_whole_request(measured.stations[part.name], part)), None)
+    known = [part for part in parts if part is not whole]
+    names = [part.name for part in parts]
+    limit_name, delay_name = _unused(HIDDEN, names), whole.name if whole else _unused(unexplained.NAME, names)
+    rest, findings = (whole, []) if whole else _unexplained(measured, workload, known, delay_name)
+
+    busiest = _busiest_of_unknown_order(measured, known)
+    if rest is None and _time_all_waiting(measured, known):
+        explanation = Explanation(None, 0.0, None, (), 0.0)
+    else:
+        stand_ins = assemble(workload, [_as_queue(part) for part in known]) if known else None
+        explanation = explain(measured.curve, stand_ins, busiest, KEPT)
+
+    if explanation.variability is not None:
+        known = [_uneven(part, explanation.variability) if part.name == busiest else part for part in known]
+        rest, findings = _unexplained(measured, workload, known, delay_name)
+    # With no response times, what the stations leave of a user's cycle is think time.
+    is_thinking = workload.users is not None and not np.isfinite(response_times(measured.levels.system)).any()
+    if is_thinking and known:
+        delay_name = THINK_TIME
+        think_time = unexplained.without_service(assemble(workload, known), measured.levels)
+        workload = structs.replace(workload, think_time=explanation.delay if explanation.hidden else think_time)
+        findings.append(note("think_time", "No response time was logged, so think time is what the stations leave."))
+    elif is_thinking:
+        workload = structs.replace(workload, think_time=0.0)
+        findings.append(note("think_time", "No response time was logged, so it is taken as the whole cycle, N/X."))
+
+    mix = measured.seen.mix
+    shares = rest.estimate.demand / (rest.estimate.demand @ mix) if rest else np.ones(len(mix))
+    if (hidden := explanation.hidden) and not hidden.encloses:
+        known.append(_hidden_station(limit_name, hidden, explanation.draws, shares))
+    if delay_name != THINK_TIME and (hidden or is_thinking):
+        rest = _delay(delay_name, explanation, shares, measured.curve)
+        findings = [item for item in findings if item.kind != "unexplained"]
+    parts = [*known, rest] if rest else known
+    findings = [*(finding for part in parts for finding in part.estimate.findings), *findings]
+    return System(workload, parts, limit_name, delay_name, explanation, findings, explanation.score)
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _unexplained(
+    measured: Measurements, workload: Workload, parts: Sequence[FittedStation], name: str
+) -> tuple[FittedStation | None, list[Finding]]:
+    if not parts:
+        return None, []
+    stations = list(measured.stations.values())
+    model = assemble(workload, parts)
+    return unexplained.find_unexplained(measured.seen, measured.levels, model, stations, measured.bootstrap, name)
+
+
+def _is_whole_request(data: StationData, part: FittedStation) -> bool:
+    """Whether it is only the response time under a name, and so has all of its time still to explain."""
+    return data.spans_whole_request and part.estimate.station.kind == "delay"
+
+
+def _time_all_waiting(measured: Measurements, parts: Sequence[FittedStation]) -> bool:
+    """Whether each station timed its own queue. If they also add up to the response time, nothing can be hidden."""
+    if not (parts and np.isfinite(measured.curve.light_response)):
+        return False
+    return all(times_its_queue(measured, part) for part in parts)
+
+
+def times_its_queue(measured: Measurements, part: FittedStation) -> bool:
+    """Whether the logs show the waiting at this station, and not only its work."""
+    if part.estimate.method in _OWN_QUEUE:
+        return part.estimate.station.kind != "delay"
+    logged = measured.stations[part.name].logged
+    return part.estimate.station.kind != "delay" and logged.has_stays and not logged.traced
+
+
+def _as_queue(part: FittedStation) -> FittedStation:
+    """A disk's curve is slow to solve for every number of users, and servers of equal capacity are near enough."""
+    station = part.estimate.station
+    if station.kind != "queue-dependent":
+        return part
+    stand_in = Station(kind="delay") if station.servers == 1 else Station(servers=station.servers)
+    return replace(part, estimate=replace(part.estimate, station=stand_in))
+
+
+def _busiest_of_unknown_order(measured: Measurements, parts: Sequence[FittedStation]) -> str | None:
+    """Only raw stays show a station's order of service. A monitored one is otherwise taken to share its servers."""
+    pressures = {}
+    for part in parts:
+        data, estimate = measured.stations[part.name], part.estimate
+        if monitors.is_monitored_queue(data, estimate) and data.stays is None:
+            pressures[part.name] = float(ratio(estimate.demand @ data.mix, part.capacity - estimate.background))
+    return max(pressures, key=pressures.__getitem__, default=None)
+
+
+def _uneven(part: FittedStation, scv: float) -> FittedStation:
+    station = structs.replace(part.estimate.station, discipline="fcfs", service_scv=scv)
+    return replace(part, estimate=replace(part.estimate, station=station))
+
+
+def _hidden_station(name: str, hidden: Hidden, draws: Sequence[Hidden | None], shares: Array) -> FittedStation:
+    """`shares` is each class's part in it, with a mean of 1."""
+    capacities = np.resize([draw.capacity for draw in draws if draw], DRAWS)
+    estimate = Estimate(
+        method="response",
+        station=hidden_station(hidden.shape, classes=len(shares)),
+        demand=hidden.demand * shares,
+        demand_draws=np.outer(hidden.shape.servers / capacities, shares),
+    )
+    return FittedStation(name, estimate)
+
+
+def _delay(name: str, explanation: Explanation, shares: Array, curve: LoadCurve) -> FittedStation | None:
+    """What is left of the unexplained time beside the hidden queue."""
+    if not explanation.delay > thresholds.NEGLIGIBLE / 10 * curve.light_response:
+        return None
+    delays = [draw.delay for draw in explanation.draws if draw and explanation.hidden] or [explanation.delay]
+    noise = np.exp(curve.noise.min() * spare_normals(1)[:, 0])
+    estimate = Estimate(
+        method="remainder",
+        station=Station(kind="delay"),
+        demand=explanation.delay * shares,
+        demand_draws=np.outer(np.resize(delays, DRAWS) * noise, shares),
+    )
+    return FittedStation(name, estimate)
