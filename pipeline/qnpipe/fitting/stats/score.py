@@ -11,9 +11,9 @@ import numpy as np
 
 from qnpipe.solvers.arrays import Array, Counts
 
-_DEGREES_OF_FREEDOM = 4
+_DEGREES_OF_FREEDOM = 10
 _SHARED_ERRORS = np.array([0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32])
-_ERROR_PRIORS = np.array([0.04, 0.1, 0.28, 0.3, 0.18, 0.08, 0.02])
+_ERROR_PRIORS = np.array([0.01, 0.05, 0.32, 0.34, 0.19, 0.07, 0.02])
 """A queueing model usually misses a real system by several percent. Simulations come closer."""
 
 

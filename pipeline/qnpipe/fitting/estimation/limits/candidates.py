@@ -19,7 +19,7 @@ _CAPACITIES = np.concatenate(
 )
 """As multiples of the peak. They are close together where the data can tell them apart; the prior makes up for it."""
 _SERVERS = np.unique(np.geomspace(1, 4096, 88).round()).astype(int)
-_CONTENTIONS = {0.0: 0.4, 0.5: 0.2, 0.8: 0.2, 0.93: 0.2}
+_CONTENTIONS = {0.0: 0.4, 0.5: 0.25, 0.8: 0.35}
 _FALLS = (0.0, 0.03, 0.06, 0.1, 0.16, 0.25, 0.5, 1.0, 2.0, 4.0)
 _MOST_SPEEDS = 2000
 

@@ -11,6 +11,8 @@ from qnpipe.solvers.arrays import Array, ratio
 
 _POWERS = np.array([0.2, 0.35, 0.5, 0.7, 1.0, 1.3, 1.6, 2.0])
 _BINS = 10
+_LEAN = 4
+"""A level weighs as this power of its load: one at half of the heaviest counts a sixteenth."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,9 @@ class Utilization:
 
 @dataclass(frozen=True)
 class Lean:
-    """A line in place of the one through all levels: busy = background + factor × work."""
+    """By how much to multiply the demand of the straight line through all levels."""
 
     factor: float
-    background: float
     doubt: float
     """The standard deviation of the logarithm of the factor, which the bootstrap of a straight line cannot show."""
     score: float = 0.0
@@ -69,14 +70,15 @@ def lean_on_heaviest(levels: Utilization, background: float, is_fixed: bool) -> 
     if score > -thresholds.BETTER:
         return None
     power = float(probabilities(bent) @ _POWERS)
-    work, busy = levels.work[-1], levels.busy[-1]
+    weights = shares**_LEAN / levels.noise**2
+    work, busy = np.average(levels.work, weights=weights), np.average(levels.busy, weights=weights)
     spare, mean_cost = max(levels.servers - busy, 0), (busy - background) / work
     if mean_cost <= 0:
         return None
     most_work = work + spare / (mean_cost * max(power, 1))
-    most_work_on_the_curve = work * ((levels.servers - background) / (busy - background)) ** (1 / max(power, 0.7))
-    doubt = abs(np.log(most_work_on_the_curve / most_work))
-    return Lean((levels.servers - background) / most_work, background, float(doubt), score)
+    factor = float((levels.servers - background) / most_work)
+    # The straight line is not ruled out altogether, so it stays at the edge of the interval.
+    return Lean(factor, abs(np.log(factor)) / 2, score)
 
 
 def serial_and_parallel_scores(levels: Utilization) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def at_heavy_load(data: StationData, estimate: Estimate) -> Reading | None:
     if lean is None:
         return None
     demand = float(estimate.demand @ data.mix)
-    light, heavy = ratio(levels.busy - lean.background, levels.work)[[0, -1]] * demand
+    light, heavy = ratio(levels.busy - estimate.background, levels.work)[[0, -1]] * demand
     text = (
         f"{data.name}: demand changes with load. A request costs {show_duration(max(light, 0))} at the lightest load "
         f"and {show_duration(heavy)} at the heaviest (caches, batching, hyper-threading, locks). The model leans on "
@@ -77,7 +77,7 @@ def where_full(data: StationData, estimate: Estimate, utilization: Array, work: 
         f"{data.name} was full: it was {show_percent(highest)} busy where throughput levelled off, so its demand is "
         "what that throughput implies."
     )
-    full = _leaning(settled, Lean(factor, estimate.background, float(doubt)), divided)
+    full = _leaning(settled, Lean(factor, float(doubt)), divided)
     return replace(full, findings=(*estimate.findings, note("capacity", text, data.name)))
 
 
@@ -120,6 +120,4 @@ def _leaning(estimate: Estimate, lean: Lean, demand_draws: Array) -> Estimate:
         estimate,
         demand=estimate.demand * lean.factor,
         demand_draws=demand_draws * lean.factor * np.exp(lean.doubt * spare_normals(3)[:, 2:]),
-        background=lean.background,
-        background_draws=(estimate.background_draws + lean.background - estimate.background).clip(0),
     )
