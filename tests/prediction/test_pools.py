@@ -98,6 +98,17 @@ def test_a_lock_holds_up_only_the_class_that_takes_it(db):
     assert (solution.max_throughput.item(), solution.bottlenecks()) == (approx(40, rel=1e-4), ("lock",))
 
 
+@pytest.mark.parametrize("scv", [0, 4])
+def test_variable_holding_times_move_a_shared_locks_wait_and_not_its_capacity(scv):
+    workload, db = (
+        Workload(rate=20, mix={"browse": 0.75, "buy": 0.25}),
+        Station(demand=0.1, servers=40, service_scv=scv),
+    )
+    solution = solve(pooled(workload, {"db": db}, lock=Pool(size=1, holds=["db"], classes=["buy"])))
+    assert solution.class_response_time[0] == approx([0.1, 0.1 + 0.1 * (1 + scv) / 2], rel=1e-4)
+    assert solution.max_throughput.item() == approx(40, rel=1e-4)
+
+
 def test_a_lock_inside_a_pool_is_the_limit_until_the_pool_is_smaller():
     # Two tokens at a delay of 0.3 and a server of 0.1, by MVA: 2/(0.3 + 0.1·1.25).
     model = pooled(

@@ -7,7 +7,9 @@ from msgspec.structs import replace
 
 from qnpipe.model import Pool
 from qnpipe.model.shapes import MOST_SERVERS
-from qnpipe.prediction.layers.pool_parts import LARGEST_SHARING, Traffic, pool_part
+from qnpipe.prediction.layers.building import pool_part
+from qnpipe.prediction.layers.pool_part import Traffic
+from qnpipe.prediction.layers.sharing_pool import LARGEST_SHARING
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.solvers.arrays import Array, ratio
 

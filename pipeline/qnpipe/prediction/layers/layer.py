@@ -89,9 +89,7 @@ class Layer:
             if present[-1] >= most * NEARLY_FULL or last >= _FURTHEST * most:
                 break
             last *= 2
-        above = np.searchsorted(present, users).clip(1, len(present) - 1)
-        share = np.maximum(ratio(users - present[above - 1], present[above] - present[above - 1]), 0)[:, None, None]
-        return np.asarray(table[:, above - 1] * (1 - share) + table[:, above] * share)
+        return interpolated(table, present, users)
 
     def _product_form(self, closed: ClosedNetwork, loads: Array, users: Counts) -> tuple[Table, Array]:
         """The table and the throughput at each population. An arrival finds the network as it is with one fewer."""
@@ -122,6 +120,13 @@ class Layer:
         for group in nesting.groups[self.pool]:
             table[OVERLAP] += _overlap(self.network, table, group)
         return table
+
+
+def interpolated(table: Table, known: Array | Counts, wanted: Counts) -> Table:
+    """From rows at the known populations. Below the first it is the first, and past the last it keeps its slope."""
+    above = np.searchsorted(known, wanted).clip(1, len(known) - 1)
+    share = np.maximum(ratio(wanted - known[above - 1], known[above] - known[above - 1]), 0)[:, None, None]
+    return np.asarray(table[:, above - 1] * (1 - share) + table[:, above] * share)
 
 
 def _met(part: Part, blocks: Iterable[Found]) -> tuple[Table, Array]:

@@ -33,3 +33,9 @@ def time_spent(table: Table) -> Array:
 def kept(table: Table, asks: Array) -> Array:
     """By row, class and place: the chance that a request which gets this far is not lost here."""
     return 1 - asks * (1 - ratio(table[SERVED], table[REACHED], 1.0))
+
+
+def averaged(chances: Array, table: Table) -> Table:
+    """Over the table's rows, for each row of chances."""
+    flat = chances @ table.reshape(len(table), table.shape[1], -1)
+    return np.asarray(flat.reshape(len(table), len(chances), *table.shape[2:]))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qnpipe.errors import QnpipeError
+from qnpipe.prediction.layers.building import build_layer
 from qnpipe.prediction.layers.layer import NEARLY_FULL, Layer
 from qnpipe.prediction.layers.measures import DELAYED, SERVED, WAIT, Table, kept, time_spent
-from qnpipe.prediction.layers.pool_parts import PoolPart, Traffic, build_layer
+from qnpipe.prediction.layers.pool_part import PoolPart, Traffic
 from qnpipe.prediction.layers.solution import LayeredSolution, from_table
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.room import class_flows
