@@ -1,11 +1,11 @@
 -- One row per class and move, as routing_counts, from the sums of reduced sources.
 with visits as (
-    select list_position($classes, coalesce(pool, class)) - 1 as class,
+    select list_position($classes, coalesce(merged_class, class)) - 1 as class,
         coalesce(list_position($stations, came_from), 0) - 1 as origin,
         list_position($stations, station) - 1 as target, visits, exits
     from reduced_visits
     join reduced_windows using (source_id, window_start)
-    left join class_pools($pools) using (class)
+    left join class_merges($merges) using (class)
     where vantage = $vantages[list_position($stations, station)]
 )
 

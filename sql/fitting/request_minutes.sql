@@ -2,7 +2,7 @@
 with by_station as (
     select epoch_us(window_start) // 60000000 as minute, completions_observed_time as counted, throughput,
         coalesce(failures, 0) / completions_observed_time as failure_rate
-    from window_laws(interval 1 minute, $since, $until, pools := $pools, only_stations := $stations)
+    from window_laws(interval 1 minute, $since, $until, merges := $merges, only_stations := $stations)
     where class is null and completions_observed_time > 0
 )
 

@@ -2,7 +2,7 @@
 -- A log that ends on a window's edge has completions in a window that it does not cover. They go to the one before.
 with placed as (
     select *, coalesce(completions > 0 and completions_observed_time = 0, false) as spilt
-    from window_laws(to_microseconds($width_us), $since, $until, pools := $pools)
+    from window_laws(to_microseconds($width_us), $since, $until, merges := $merges)
     where list_contains($stations, station) and (class is null or list_contains($classes, class))
 ),
 

@@ -1,10 +1,10 @@
 -- One row per window, station, class and quantity, and one with a NULL class for the station's total.
 -- Feeds that saw the same work are never added: each quantity comes from the best feed that has it.
-create or replace macro chosen_measures(width_us, since, until, pools := null, only_stations := null) as table
+create or replace macro chosen_measures(width_us, since, until, merges := null, only_stations := null) as table
 with measured as materialized (
     -- Among counters, class `all` is the total of any other classes and not one more of them.
     select *, class = 'all' and feed like '%counters' as is_total
-    from measures(width_us, since, until, pools, only_stations)
+    from measures(width_us, since, until, merges := merges, only_stations := only_stations)
 ),
 
 totals as (
@@ -25,7 +25,8 @@ chosen as materialized (
         ], feed)
     ))
     from totals
-    left join observed_times(width_us, since, until, only_stations) using (slot, station, feed, quantity)
+    left join observed_times(width_us, since, until, only_stations := only_stations)
+        using (slot, station, feed, quantity)
     where not isnan(amount)
     group by slot, station, quantity
 )

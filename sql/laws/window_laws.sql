@@ -1,7 +1,7 @@
 -- One row per window, station and class, and one with a NULL class for the station, for the windows that lie
 -- wholly in [since, until). These are the operational laws. They are ratios of rates, so that S = B/C, V = C/C₀
 -- and D = B/C₀ stay right where two files cover different parts of a window.
-create or replace macro window_laws(width, since, until, pools := null, only_stations := null) as table
+create or replace macro window_laws(width, since, until, merges := null, only_stations := null) as table
 with rates as materialized (
     select slot, station, class,
         max(feed) filter (where quantity = 'completions') as feed,
@@ -20,7 +20,8 @@ with rates as materialized (
         max(value) filter (where quantity = 'servers') as servers,
         max(value) filter (where quantity = 'users') as users
     from chosen_measures(
-        (epoch(width::interval) * 1e6)::bigint, since::timestamp, until::timestamp, pools, only_stations
+        (epoch(width::interval) * 1e6)::bigint, since::timestamp, until::timestamp,
+        merges := merges, only_stations := only_stations
     )
     group by slot, station, class
 ),

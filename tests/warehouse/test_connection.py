@@ -39,6 +39,15 @@ import duckdb
 db = duckdb.connect("qnpipe.duckdb", read_only=True)
 for (name,) in db.sql("show tables").fetchall():
     db.sql(f"select * from {name}").fetchall()
+span = "timestamp '1970-01-01', timestamp '1970-01-02'"
+for call in (
+    *(f"{name}(60000000, {span})" for name in ("measures", "chosen_measures", "observed_times", "stay_sums")),
+    *(f"{name}({span})" for name in ("stays", "joined_requests")),
+    f"window_laws(interval 1 second, {span})",
+    "class_laws_by(interval 1 second)",
+):
+    assert db.sql(f"from {call}").fetchall(), call
+db.sql(f"from counter_sums(60000000, {span})").fetchall()
 print(duckdb.__version__[0], db.sql("select sum(completions) from laws_by(interval 10 second)").fetchone()[0])
 """
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": old}, capture_output=True)

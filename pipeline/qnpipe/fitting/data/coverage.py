@@ -49,8 +49,8 @@ class Coverage:
     covered: tuple[Covered, ...]
     counters: tuple[str, ...]
     """The station whose completions are the system's, or the members of the group whose are."""
-    pools: Mapping[str, str] = field(default_factory=dict)
-    """For each class that is not read apart, the name of its pool."""
+    merges: Mapping[str, str] = field(default_factory=dict)
+    """For each class that is not read apart, the class that it is merged into."""
 
     @cached_property
     def stations(self) -> list[str]:
@@ -58,13 +58,13 @@ class Coverage:
 
     @cached_property
     def classes(self) -> list[str]:
-        """As they are read: with each pool in place of its classes."""
-        return sorted({self.pools.get(item.class_name, item.class_name) for item in self.logged})
+        """As they are read: with merged classes in place of their members."""
+        return sorted({self.merges.get(item.class_name, item.class_name) for item in self.logged})
 
     @property
-    def pool_rows(self) -> list[dict[str, str]]:
-        """The argument of sql/laws/class_pools.sql."""
-        return [{"class": name, "pool": pool} for name, pool in self.pools.items()]
+    def merge_rows(self) -> list[dict[str, str]]:
+        """The argument of sql/laws/class_merges.sql."""
+        return [{"class": name, "merged_class": merged} for name, merged in self.merges.items()]
 
     def stretches(self, stations: Sequence[str], quantity: str) -> list[Stretch]:
         return united(item[3:] for name in stations for item in self._covered_at.get((name, quantity), ()))

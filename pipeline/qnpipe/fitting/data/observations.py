@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qnpipe.errors import QnpipeError, listing
-from qnpipe.fitting.data.class_pools import OTHER, with_pools
+from qnpipe.fitting.data.class_merges import OTHER, with_merged_classes
 from qnpipe.fitting.data.cores import Cores, find_cores
 from qnpipe.fitting.data.coverage import SYSTEM, Coverage, find_coverage, stray_stays
 from qnpipe.fitting.data.laws import Laws, combined, mean
@@ -85,7 +85,7 @@ class Observations:
 
 def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Sequence[str] = ()) -> Observations:
     """With `classes`, requests are sorted into those of an earlier fit."""
-    coverage = with_pools(db, find_coverage(db, spans, options), classes)
+    coverage = with_merged_classes(db, find_coverage(db, spans, options), classes)
     windows = read_windows(db, coverage, options.window)
     system = _requests(coverage, windows)
     counts = system.counted @ np.nan_to_num(system.class_throughput)
@@ -231,7 +231,7 @@ def _failures(system: Laws, cost: float) -> list[Finding]:
 
 def _pooling(coverage: Coverage, counts: Array, kept: Sequence[str]) -> list[Finding]:
     rare = [name for name, count in zip(coverage.classes, counts, strict=True) if count and name not in kept]
-    rare += [name for name, pool in coverage.pools.items() if pool == OTHER]
+    rare += [name for name, merged in coverage.merges.items() if merged == OTHER]
     text = f"{show_count(len(rare), 'rare class')} pooled as '{OTHER}': {listing(rare, 4)}."
     return [note("pooled", text)] if rare else []
 

@@ -46,7 +46,7 @@ def _minutes(db: Connection, seen: Observations) -> tuple[Counts, Array, Array]:
     width = seen.windows.width
     used = seen.windows.slots[seen.system.counted > 0]
     bounds = {"since": instant(used[0] * width), "until": instant((used[-1] + 1) * width)}
-    names = {"stations": list(seen.coverage.counters), "pools": seen.coverage.pool_rows}
+    names = {"stations": list(seen.coverage.counters), "merges": seen.coverage.merge_rows}
     rows = db.execute(sql("fitting/request_minutes"), bounds | names).fetchnumpy()
     minutes, counted, throughput, failure_rate = (np.asarray(column) for column in rows.values())
     served = throughput - failure_rate * (1 - seen.failure_cost)

@@ -68,7 +68,7 @@ class Sample:
 
 def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
     blocks, whole = _blocks(db, coverage)
-    names = {"stations": coverage.stations, "classes": coverage.classes, "pools": coverage.pool_rows}
+    names = {"stations": coverage.stations, "classes": coverage.classes, "merges": coverage.merge_rows}
     for number, (opens, closes) in enumerate(blocks):
         bounds = {"block": number, "since": instant(opens), "until": instant(closes)}
         opening = "insert into sampled_stays" if number else "create or replace temp table sampled_stays as"
@@ -103,7 +103,7 @@ def _with_reduced(db: Connection, sample: Sample, coverage: Coverage, windows: W
     names = {
         "stations": coverage.stations,
         "classes": coverage.classes,
-        "pools": coverage.pool_rows,
+        "merges": coverage.merge_rows,
         "vantages": vantages,
     }
     counter = coverage.counters[0] if len(coverage.counters) == 1 else ""

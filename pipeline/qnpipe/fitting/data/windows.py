@@ -73,7 +73,7 @@ def read_windows(db: Connection, coverage: Coverage, asked: float | None) -> Win
     hull = (floor(first / width) * width, (floor(last / width) + 1) * width)
     stretches = [(max(epoch(since), hull[0]), min(epoch(until), hull[1])) for since, until in coverage.spans]
     feeds = sorted({item.feed for item in coverage.covered})
-    names = {"stations": coverage.stations, "classes": coverage.classes, "pools": coverage.pool_rows, "feeds": feeds}
+    names = {"stations": coverage.stations, "classes": coverage.classes, "merges": coverage.merge_rows, "feeds": feeds}
     rows = db.execute(sql("fitting/windows"), names | _bounds(stretches[0][0], stretches[-1][1], width)).fetchnumpy()
     opens = np.asarray(rows["slot"]) * width
     inside = np.any([(opens > a - 1e-6) & (opens + width < b + 1e-6) for a, b in stretches], axis=0)
@@ -93,7 +93,7 @@ def _bounds(since: float, until: float, width: float) -> dict[str, object]:
 
 def _width(db: Connection, coverage: Coverage, asked: float | None) -> float:
     seconds = length(coverage.requests)
-    series = {(item.station, coverage.pools.get(item.class_name, item.class_name)) for item in coverage.logged}
+    series = {(item.station, coverage.merges.get(item.class_name, item.class_name)) for item in coverage.logged}
     laws = len(series) + len(coverage.stations)
     width = round_width(seconds / np.clip(MOST_ROWS / laws, *_WINDOWS))
     if not any(item.feed.endswith("events") for item in coverage.covered):

@@ -1,4 +1,4 @@
-"""Rare classes, pooled before any array is made, so that thousands of classes cost no more than a dozen."""
+"""Rare classes, merged before any array is made, so that thousands of classes cost no more than a dozen."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,12 +11,12 @@ OTHER = "other"
 MOST_READ = 24
 """Classes of one feed that are read apart: twice what a model keeps, as the final count leaves out some time."""
 _FOREIGN = "other, at stations only"
-"""The pool of classes that no request has. They stay apart, so that no request is charged with their work."""
+"""The merged class of those that no request has. They stay apart, so that no request is charged with their work."""
 _TOTAL = "all"
 
 
-def with_pools(db: Connection, coverage: Coverage, wanted: Sequence[str]) -> Coverage:
-    """`wanted` classes are never pooled, nor is `all`, which among counters is the total of the others."""
+def with_merged_classes(db: Connection, coverage: Coverage, wanted: Sequence[str]) -> Coverage:
+    """`wanted` classes are never merged, nor is `all`, which among counters is the total of the others."""
     if len(coverage.classes) <= MOST_READ:
         return coverage
     values = {"since": coverage.spans[0][0], "until": coverage.spans[-1][1], "stations": list(coverage.counters)}
@@ -24,5 +24,5 @@ def with_pools(db: Connection, coverage: Coverage, wanted: Sequence[str]) -> Cov
     apart = {_TOTAL, *wanted, *(name for (name,) in busiest)}
     counters = set(coverage.counters)
     of_requests = {item.class_name for item in coverage.logged if item.station in counters}
-    pools = {name: OTHER if name in of_requests else _FOREIGN for name in coverage.classes if name not in apart}
-    return replace(coverage, pools=pools)
+    merges = {name: OTHER if name in of_requests else _FOREIGN for name in coverage.classes if name not in apart}
+    return replace(coverage, merges=merges)
