@@ -8,7 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
-from qnpipe import Model, Parallel, Pool, Station, UsageError, Workload, predict
+from benchmarks.pool_accuracy import errors, loaded
+from benchmarks.pool_simulator import simulate
+from qnpipe import Model, Parallel, Pool, QnpipeError, Station, UsageError, Workload, predict, size
 from qnpipe.prediction import solve
 
 
@@ -71,6 +73,19 @@ def test_open_and_closed_work_that_cost_alike_share_a_pool_as_they_would_its_ser
     tokens = solve(Model(workloads=workloads, stations={"s": delay(0.4)}, pools={"p": Pool(size=3, holds=["s"])}))
     assert tokens.response_time == approx(servers.response_time, rel=1e-6)
     assert tokens.max_throughput[0] == approx([5.5, 7.5])
+
+
+def test_a_lone_user_does_not_queue_behind_itself():
+    workloads = {"batch": Workload(users=1), "people": Workload(users=50, think_time=1)}
+    stations = {"cpu": Station(demand={"batch": 0.5, "people": 0.01})}
+    exact = solve(Model(workloads=workloads, stations=stations))
+    roomy = solve(Model(workloads=workloads, stations=stations, pools={"p": Pool(size=60, holds=["cpu"])}))
+    assert roomy.response_time == approx(exact.response_time, rel=0.05)
+
+
+def test_users_who_retry_at_once_keep_the_pool_full():
+    solution = solve(pooled(Workload(users=9), {"s": delay(0.1)}, p=Pool(size=2, holds=["s"], queue_limit=1)))
+    assert (solution.throughput.item(), solution.response_time.item()) == approx((20, 0.15))
 
 
 def test_a_single_thread_is_pollaczek_and_khinchines_queue_and_its_classes_wait_alike():
@@ -244,3 +259,20 @@ def test_pools_are_written_and_bad_calls_are_refused(tmp_path):
         predict(model=model, pool="workers=2.5")
     with pytest.raises(UsageError, match="does not solve a model with pools"):
         predict(model=model, solver="jackson")
+
+
+def test_a_pool_with_a_lock_and_parallel_calls_agrees_with_a_simulation():
+    model = loaded("lock", 1)
+    model["pools"]["workers"] = {"size": 6, "holds": list(model["stations"])}
+    model["pools"]["inner"]["holds"] = ["s1"]
+    model["parallel"] = {"calls": {"stations": ["s0", "s1"]}}
+    assert np.abs(errors(model, simulate(model, 5000, 1))[:4]).max() < 0.15
+
+
+def test_sizing_counts_the_wait_for_a_token_and_refuses_to_ignore_losses():
+    # One thread around 0.1 s is an M/M/1 queue, whose mean is 0.5 s at 8/s.
+    stations = {"cpu": Station(demand=0.1, servers=4)}
+    load = size(model=pooled(Workload(rate=1), stations, p=Pool(size=1, holds=["cpu"])), goals="mean<500ms").load
+    assert load.rate[0] == approx(8)
+    with pytest.raises(QnpipeError, match="queue limit"):
+        size(model=pooled(Workload(rate=1), stations, p=Pool(size=1, holds=["cpu"], queue_limit=3)), goals="mean<1s")

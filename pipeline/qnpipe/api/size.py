@@ -52,6 +52,11 @@ def size(
     changes = [Change(axis.kind, axis.target, axis.values[0]) for axis in axes]
     changed = check_model(apply_changes(found, [*changes, *filter(None, held.values())]))
     network = compile_model(changed)
+    if network.loses:
+        raise QnpipeError(
+            "size cannot yet count the requests that a queue limit or a timeout loses, and any load would seem to "
+            "meet the goals. Remove `queue_limit` and `timeout` from the model's pools, or use predict."
+        )
     checks = read_goals(goals, network)
     sizing = size_load(changed, checks) if users is None and rate is None else size_servers(changed, checks, held)
     if sizing.met and not network.demand[:, np.isfinite(network.capacity)].any():

@@ -151,7 +151,10 @@ def _layered_reasons(network: Network) -> Iterator[str]:
     if network.model.has_priorities():
         yield "priorities share out the wait as they would with Poisson arrivals"
     if len(network.workloads) > 1 and network.closed.any():
-        yield "the workloads are merged into one, which can be far out for a workload of few users"
+        yield (
+            "the workloads are solved as one, so if a few users make much dearer requests, the others' times may be "
+            "several times too high"
+        )
     if (bursty := network.arrival_scv != 1).any():
         yield f"arrivals of {_names(network.workloads, bursty)} are not Poisson"
 

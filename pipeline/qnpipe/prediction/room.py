@@ -59,6 +59,8 @@ def with_pools(network: Network, stations: Array, pools: Array) -> Array:
 
 def binding(network: Network, limits: Array) -> Array:
     """The same limits, without those of the pools that only pass on the limit of something that they hold."""
+    if not network.pools:
+        return limits
     own = limits.copy()
     for k in _pools(network):
         contents = limits.min(axis=-1, where=network.nesting.inside(k), initial=np.inf)

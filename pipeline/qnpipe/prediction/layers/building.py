@@ -33,4 +33,12 @@ def pool_part(network: Network, place: int, traffic: Traffic) -> PoolPart:
     queues = inside[:count] & (~network.delay | network.is_device)
     hindered = network.class_demand[:, queues].any(axis=1) | nesting.asks[:, inside].any(axis=1)
     others = hindered & (nesting.asks[:, place] == 0)
-    return (SharingPool if others.any() else ExclusivePool)(network, place, traffic, others, build_layer)
+    if others.any():
+        return SharingPool(network, place, traffic, others, build_layer)
+    if network.loses or len(network.workloads) > 1:
+        return ExclusivePool(network, place, traffic, others, build_layer)
+    key = (place, traffic.flows.tobytes(), traffic.arrival_scv)
+    if key not in nesting.solved:
+        nesting.solved[key] = ExclusivePool(network, place, traffic, others, build_layer)
+    part: PoolPart = nesting.solved[key]
+    return part

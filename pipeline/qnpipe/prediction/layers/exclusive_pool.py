@@ -6,6 +6,7 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError
 from qnpipe.prediction.layers.measures import (
+    GAVE_UP,
     REACHED,
     SERVED,
     WAIT,
@@ -46,7 +47,7 @@ class ExclusivePool(PoolPart):
         """One more than can wait, or 1 where nobody is lost and every place is like the one before."""
         pool, traffic = self.pool, self.traffic
         longest = math.inf if pool.queue_limit is None else pool.queue_limit / self.variability
-        if traffic.kept is None or not pool.loses:
+        if not self.loses:
             return 1
         # No more wait than arrive within one timeout, nor than a line that loses nobody would hold.
         arrivals = traffic.rate * (pool.timeout or math.inf) / self.variability if traffic.rate else 0.0
@@ -65,13 +66,17 @@ class ExclusivePool(PoolPart):
         assert found
         size = self.pool.size
         outcomes = self.by_place @ found.chances[:, size:].T
-        # Past the first place of a line that loses nobody, each place adds one step.
-        excess, step = found.excess * self.by_place[SERVED, -1], self.step * self.variability
-        outcomes[WAIT] += step * excess
-        outcomes[WAIT_SQUARED] += step**2 * (2 * excess + found.excess_squared) + step * self.step * self.scv * excess
+        # Each place past the last that is worked out adds one step.
+        excess, step = found.excess, self.step * self.variability
+        if self.loses:
+            outcomes[GAVE_UP] += step * excess * NEVER
+        else:
+            outcomes[WAIT] += step * excess
+            outcomes[WAIT_SQUARED] += step**2 * (2 * excess + found.excess_squared)
+            outcomes[WAIT_SQUARED] += step * self.step * self.scv * excess
         holding = found.chances[:, :size].copy()
         holding[:, -1] += outcomes[SERVED]
-        outcomes[REACHED], outcomes[SERVED] = 1.0, holding.sum(axis=1) if self.pool.loses else 1.0
+        outcomes[REACHED], outcomes[SERVED] = 1.0, holding.sum(axis=1) if self.loses else 1.0
         table = averaged(holding, self.inner)
         table[:, :, self.passing] = self.inner[:, :1, self.passing]
         table[..., self.column] = self.by_class(outcomes, self.full_holding)

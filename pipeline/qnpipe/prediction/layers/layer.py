@@ -85,11 +85,12 @@ class Layer:
         most = last = max(int(users.max()), 2)
         while True:
             table, throughput = self._product_form(closed, loads, _populations(last, users))
-            present = _present(closed, throughput, think + time_spent(table).sum(axis=2) @ mix)
+            cycle = think + time_spent(table).sum(axis=2) @ mix
+            present = _present(closed, throughput, cycle)
             if present[-1] >= most * NEARLY_FULL or last >= _FURTHEST * most:
                 break
             last *= 2
-        return interpolated(table, present, users)
+        return interpolated(table, present, users, present / cycle)
 
     def _product_form(self, closed: ClosedNetwork, loads: Array, users: Counts) -> tuple[Table, Array]:
         """The table and the throughput at each population. An arrival finds the network as it is with one fewer."""
@@ -122,10 +123,15 @@ class Layer:
         return table
 
 
-def interpolated(table: Table, known: Array | Counts, wanted: Counts) -> Table:
-    """From rows at the known populations. Below the first it is the first, and past the last it keeps its slope."""
+def interpolated(table: Table, known: Array | Counts, wanted: Counts, throughput: Array) -> Table:
+    """From rows at the known populations. Below the first it is the first, and past the last it keeps its slope.
+
+    Requests are weighted by their throughput, so that what is interpolated is amounts a second, which capacities bound.
+    """
     above = np.searchsorted(known, wanted).clip(1, len(known) - 1)
-    share = np.maximum(ratio(wanted - known[above - 1], known[above] - known[above - 1]), 0)[:, None, None]
+    share = np.maximum(ratio(wanted - known[above - 1], known[above] - known[above - 1]), 0)
+    upper = share * throughput[above]
+    share = np.where(share < 1, ratio(upper, upper + (1 - share) * throughput[above - 1]), share)[:, None, None]
     return np.asarray(table[:, above - 1] * (1 - share) + table[:, above] * share)
 
 

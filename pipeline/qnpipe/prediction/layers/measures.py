@@ -32,7 +32,7 @@ def time_spent(table: Table) -> Array:
 
 def kept(table: Table, asks: Array) -> Array:
     """By row, class and place: the chance that a request which gets this far is not lost here."""
-    return 1 - asks * (1 - ratio(table[SERVED], table[REACHED], 1.0))
+    return 1 - asks + asks * ratio(table[SERVED], table[REACHED], 1.0)
 
 
 def averaged(chances: Array, table: Table) -> Table:

@@ -1,7 +1,8 @@
 """Which places lie in which pool, which are visited at once, and which classes take a token."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Nesting:
     """By class and place: the chance that a request needs a token there. It is 0 at a station."""
     earlier: Mask
     """By class, place and place: whether the second is a pool that can lose a request on its way to the first."""
+    solved: dict[tuple[int, bytes, float], Any] = field(default_factory=dict)
+    """The pools that are the same at every load, kept by `building` so that each is solved once."""
 
     def inside(self, pool: int) -> Mask:
         return np.asarray(self.within[pool] & (np.arange(len(self.within)) != pool))

@@ -63,6 +63,7 @@ class PoolPart(ABC):
         self.build = build
         self.name = network.places[place]
         self.pool = network.model.pools[self.name]
+        self.loses = self.pool.loses and traffic.kept is not None
         self.asks = network.nesting.asks[:, place]
         self.takers = self.asks > 0
         self.passing = ~self.takers & ~others
@@ -116,7 +117,7 @@ class PoolPart(ABC):
         self.variability = max((self.traffic.arrival_scv + self.scv) / 2, 0.01)
 
     def line(self, places: Array, step: Array) -> Line:
-        pool, lossy = self.pool, self.traffic.kept is not None
+        pool, lossy = self.pool, self.loses
         limit = pool.queue_limit / self.variability if lossy and pool.queue_limit is not None else math.inf
         patience = pool.timeout / self.variability / step if lossy and pool.timeout else None
         return line(places, limit, patience, pool.timeout_scv == 0)
@@ -127,7 +128,7 @@ class PoolPart(ABC):
         outcomes = np.zeros((len(MEASURES), *wait.shape))
         outcomes[REACHED] = 1.0
         outcomes[SERVED] = waiting.served
-        outcomes[DELAYED] = waiting.served * (places > 0)
+        outcomes[DELAYED] = waiting.served * (wait > 0)
         outcomes[WAIT] = waiting.served * wait
         outcomes[GAVE_UP] = waiting.served * (places - waiting.wait) * step * self.variability
         outcomes[WAIT_SQUARED] = waiting.served * (wait**2 + waiting.variance * step**2 * self.variability * self.scv)

@@ -68,7 +68,9 @@ class SharingPool(PoolPart):
         self.set_variability(self.limiting_work(time_spent(inner[:, : self.pool.size]), self.flows * self.takers))
         steps = math.ceil(math.log(most) / math.log(_COUNT_RATIO))
         counts = np.unique(np.geomspace(1, most, steps).round().astype(np.int64))
-        return interpolated(self._at_counts(inner, counts), counts, np.arange(1, most + 1))
+        table = self._at_counts(inner, counts)
+        throughput = counts / (time_spent(table).sum(axis=2) @ self.flows)
+        return interpolated(table, counts, np.arange(1, most + 1), throughput)
 
     def _at_counts(self, inner: Table, counts: Counts) -> Table:
         """Arrays are by the count of requests, and by the number j of them that need a token."""

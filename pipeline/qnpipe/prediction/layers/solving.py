@@ -12,8 +12,8 @@ from qnpipe.prediction.layers.pool_part import PoolPart, Traffic
 from qnpipe.prediction.layers.solution import LayeredSolution, from_table
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.room import class_flows
-from qnpipe.solvers.arrays import Array, Mask, ratio
-from qnpipe.solvers.fixed_point import fixed_point
+from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
+from qnpipe.solvers.fixed_point import FixedPoint, fixed_point
 
 SOLVER = "flow-equivalent"
 MOST_USERS = 2_000_000
@@ -57,7 +57,7 @@ def solve_layers(network: Network, loads: Array) -> LayeredSolution:
     return from_table(network, loads, table, carried, backlog, SOLVER, settled)
 
 
-def _solve(network: Network, loads: Array, throughput: Array, shares_kept: Array) -> _Solved:
+def _solve(network: Network, loads: Array, throughput: Array, shares_kept: Array, apart: bool = False) -> _Solved:
     """With the mix that these throughputs give. There are several loads only if there is one workload."""
     rates, users = loads * ~network.closed, (loads @ network.closed).astype(np.int64)
     arrival_scv = float(ratio(throughput @ network.arrival_scv, throughput.sum(), 1.0))
@@ -65,17 +65,33 @@ def _solve(network: Network, loads: Array, throughput: Array, shares_kept: Array
     layer, flows = build_layer(network, None, traffic), rates @ network.mix
     if not users.any():
         table = layer.at_rates(flows)
+    elif len(network.workloads) == 1:
+        table = layer.at_users(users, network.mix[0], float(network.think_time[0]))
     else:
-        closed = throughput * network.closed / (throughput @ network.closed)
-        # An open arrival finds all of the users, as one more user would.
-        populations = np.append(users, users + 1) if len(network.workloads) > 1 else users
-        table = layer.at_users(populations, closed @ network.mix, float(closed @ network.think_time), flows[0])
-        if len(network.workloads) > 1:
-            among_them = (network.closed & (loads[0] > 0))[network.owner]
-            table = np.where(among_them[:, None], table[:, :1], table[:, 1:])
+        table = _several_workloads(layer, loads[0], throughput, apart)
     if arrival_scv != 1:
         _add_bursts(layer, table, traffic)
     return _Solved(table, *_overload(layer, flows))
+
+
+def _several_workloads(layer: Layer, loads: Array, throughput: Array, apart: bool) -> Table:
+    """With `apart`, a user finds the others in a mix that leaves out its own share of its workload's throughput."""
+    network = layer.network
+    users, flows = (loads * network.closed).astype(np.int64), (loads * ~network.closed) @ network.mix
+
+    def at_users(counts: Counts, throughput: Array) -> Table:
+        shares = throughput * network.closed / (throughput @ network.closed)
+        return layer.at_users(counts, shares @ network.mix, float(shares @ network.think_time), flows)
+
+    # An open arrival finds all of the users, as one more user would.
+    both = at_users(users.sum() + np.arange(2), throughput)
+    table = np.where((users > 0)[network.owner, None], both[:, :1], both[:, 1:])
+    if apart and np.count_nonzero(users) > 1:
+        for w in np.flatnonzero(users):
+            others = throughput.copy()
+            others[w] *= 1 - 1 / users[w]
+            table[:, :, network.owner == w] = at_users(users.sum(keepdims=True), others)[:, :, network.owner == w]
+    return table
 
 
 def _settle(network: Network, loads: Array) -> _Solved:
@@ -93,23 +109,23 @@ def _iterate(network: Network, loads: Array) -> _Solved:
     asks, count = network.nesting.asks, len(network.workloads)
     cycling = network.closed & (loads[0] > 0) & (count > 1)
     matter = network.nesting.earlier.any(axis=1)
-    found: list[_Solved] = []
 
-    def step(logs: Array) -> Array:
+    def solved_at(logs: Array, apart: bool) -> _Solved:
         throughput, shares_kept = loads[0].copy(), np.ones(asks.shape)
         throughput[cycling], shares_kept[matter] = np.split(np.exp(logs), [cycling.sum()])
-        found[:] = [solved := _solve(network, loads, throughput, np.minimum(shares_kept, 1))]
-        cycle = network.think_time + network.mix @ time_spent(solved.table)[0].sum(axis=1)
-        new = np.concatenate([ratio(loads[0], cycle)[cycling], kept(solved.table, asks)[0, matter]])
+        return _solve(network, loads, throughput, np.minimum(shares_kept, 1), apart)
+
+    def step(logs: Array) -> Array:
+        table = solved_at(logs, apart=False).table
+        cycle = network.think_time + network.mix @ time_spent(table)[0].sum(axis=1)
+        new = np.concatenate([ratio(loads[0], cycle)[cycling], kept(table, asks)[0, matter]])
         # Where users compete, a whole step overshoots: more of one workload slows it down.
         return np.asarray(logs + (np.log(new) - logs) * (0.5 if cycling.any() else 1.0))
 
     unhindered = ratio(loads[0], network.think_time + network.demand.sum(axis=1))
     start = np.concatenate([np.log(unhindered[cycling]), np.zeros(matter.sum())])
-    point = fixed_point(step, start, _TOLERANCE, _ROUNDS)
-    if point.residual > _TOLERANCE:
-        step(point.value)
-    return replace(found[0], settled=point.residual <= _ACCEPTABLE)
+    point = fixed_point(step, start, _TOLERANCE, _ROUNDS) if start.size else FixedPoint(start, 0.0)
+    return replace(solved_at(point.value, apart=True), settled=point.residual <= _ACCEPTABLE)
 
 
 def _overload(layer: Layer, flows: Array) -> tuple[Array, Mask]:

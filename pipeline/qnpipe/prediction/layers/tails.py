@@ -18,6 +18,9 @@ from qnpipe.solvers.fork_join import overlap
 from qnpipe.solvers.quantiles import Tail, fitted_tail
 from qnpipe.solvers.sojourn import Cumulants, cumulants, gamma, moments
 
+_NEGLIGIBLE = 1e-12
+"""A chance of waiting that is only rounding, as is the wait that goes with it."""
+
 
 def layered_tail(solution: LayeredSolution) -> tuple[Tail, Array]:
     """The tail and the mean, by load and class."""
@@ -50,8 +53,9 @@ def _split(solution: LayeredSolution, stations: Crowds, c: int) -> tuple[Array, 
     network, count = solution.network, len(solution.network.stations)
     own = solution.table[:, :, c, count:]
     chance = ratio(own[DELAYED], own[SERVED]).clip(0, 1)
+    chance[chance < _NEGLIGIBLE] = 0.0
     mean = ratio(np.nan_to_num(solution.class_pool_wait[:, c]), chance)
-    if_delayed = gamma(mean, np.maximum(ratio(own[WAIT_SQUARED], own[DELAYED]) - mean**2, 0) * (mean > 0))
+    if_delayed = gamma(mean, np.maximum(ratio(ratio(own[WAIT_SQUARED], own[SERVED]), chance) - mean**2, 0) * (mean > 0))
     waits = cumulants(chance * moments(if_delayed))
     rest, in_series = _without_lines(solution, _with_priorities(solution, stations, c), c, waits)
     waits *= in_series
@@ -93,6 +97,8 @@ def _with_priorities(solution: LayeredSolution, stations: Crowds, c: int) -> Cro
         if (ranks := priority_ranks(network, k)) is not None:
             work = solution.class_arrivals[:, :, k] * network.class_demand[:, k]
             urgent = stations.utilization[:, k] * ratio(work @ (ranks < ranks[c]), work.sum(axis=1))
+            # Users who are waiting here cannot arrive meanwhile.
+            urgent /= 1 + ratio(stations.variance[:, k], stations.elsewhere[:, k])
             spare = np.maximum(1 - urgent, 0.01)
             step[:, k] /= spare
             step_scv[:, k] += 2 * urgent / spare

@@ -108,6 +108,10 @@ def values_of(checks: Sequence[Check], solution: Solution) -> Array:
         if tails and check.level:
             by_level = tails.workloads if check.scope == "workload" else tails.classes
             values[i] = by_level[levels.index(check.level), 0, check.place]
+        elif solution.network.layered and check.scope != "station":
+            # Waits for tokens and parallel calls make this more than, or less than, the stations' sum.
+            means = solution.response_time if check.scope == "workload" else solution.class_response_time
+            values[i] = means[0, check.place]
         else:
             values[i] = terms_of(check, solution).sum()
     return np.where(np.isnan(values), np.inf, values)
