@@ -20,7 +20,7 @@ _CAPACITIES = np.concatenate(
 """As multiples of the peak. They are close together where the data can tell them apart; the prior makes up for it."""
 _SERVERS = np.unique(np.geomspace(1, 4096, 88).round()).astype(int)
 _CONTENTIONS = {0.0: 0.4, 0.5: 0.25, 0.8: 0.35}
-_FALLS = (0.0, 0.03, 0.06, 0.1, 0.16, 0.25, 0.5, 1.0, 2.0, 4.0)
+_FALLS = (0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.6, 1.0, 2.0, 4.0)
 _MOST_SPEEDS = 2000
 
 
@@ -150,5 +150,7 @@ def _falls(curve: LoadCurve, servers: int) -> list[tuple[float, int, int]]:
     ):
         return [(0.0, 0, 0)]
     waiting = curve.throughput * (curve.response - curve.light_response)
-    falls_from, falls_to = (servers + round(waiting[level]) for level in (curve.throughput.argmax(), heaviest))
-    return [(fall, falls_from, min(falls_to, _MOST_SPEEDS)) if fall else (0.0, 0, 0) for fall in _FALLS]
+    at_peak, most = (servers + round(waiting[level]) for level in (curve.throughput.argmax(), heaviest))
+    # The top of the curve may be flat, so the fall may begin some way past the best level.
+    starts = [start for start in (at_peak, 2 * at_peak, 4 * at_peak) if start < most]
+    return [(0.0, 0, 0), *((fall, start, min(most, _MOST_SPEEDS)) for fall, start in product(_FALLS, starts))]

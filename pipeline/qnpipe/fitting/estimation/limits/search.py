@@ -77,7 +77,8 @@ def explain(curve: LoadCurve, measured: Model | None, busiest: str | None, count
     shows = np.abs(hidden.residuals - plain.residuals).max(axis=1, initial=0) >= thresholds.SLIGHT
     shown = hidden.keeping(shows)
     innocent: dict[float | None, _Scored] = {None: plain}
-    if busiest and measured and shown.score < plain.score:
+    is_missed = np.abs(plain.residuals).max(initial=0) >= thresholds.SLIGHT
+    if busiest and measured and (is_missed or shown.score < plain.score):
         for scv, share in _VARIABILITIES.items():
             uneven = _with_variability(measured, busiest, scv)
             innocent[scv] = search.alone(uneven, share * thresholds.PRIOR_OF_UNEVEN_SERVICE)
