@@ -26,6 +26,8 @@ _MOST_USERS = 50_000
 
 
 class Joined(Protocol):
+    delays: Array
+
     def response(self, speeds: Array, demands: Array) -> Array:
         """By demand, delay and level: the response time with a queue of these speeds and each of these demands."""
 
@@ -56,7 +58,7 @@ class _Closed:
     """With n at the queue and N − n elsewhere, P(n) ∝ f(n)·G(N − n), and throughput is the queue's mean rate."""
 
     def __init__(self, measured: Model | None, curve: LoadCurve, delays: Array, users: Counts) -> None:
-        self.curve, self.users = curve, users
+        self.curve, self.delays, self.users = curve, delays, users
         most = int(users.max())
         steps = np.geomspace(min(_EVERY_COUNT, most), most, int(_EVERY_COUNT * np.log(most)))
         self.counts = np.unique(np.concatenate([np.arange(min(_EVERY_COUNT, most)), steps.round(), users])).astype(int)

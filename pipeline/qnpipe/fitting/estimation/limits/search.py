@@ -107,10 +107,10 @@ class _Search:
         if measured:
             self.families += candidates.pool_families(curve, measured, self.limit)
         self.steady = _with_steady_state(curve)
-        self.delays = _DELAYS * curve.light_response
         if self.steady:
-            self.beside = join(measured, self.steady, self.delays)
-            self.around = join(None, self.steady, self.delays)
+            delays = _DELAYS * curve.light_response
+            self.beside = join(measured, self.steady, delays)
+            self.around = join(None, self.steady, delays)
 
     def scored(self, families: Sequence[Family], joined: Joined | None = None) -> _Scored:
         """Each candidate with the delay that suits it best. With no response times, only the priors speak."""
@@ -126,7 +126,7 @@ class _Search:
             # An open level is matched by its number present, so its miss is a share of capacity already.
             misses = misses if curve.users is None else misses / sensitivity
             noise = curve.noise / sensitivity
-            delays, residuals = _best_delays(self.delays, misses, noise)
+            delays, residuals = _best_delays((joined or self.beside).delays, misses, noise)
         members = [(family, capacity) for family in families for capacity in family.capacities.tolist()]
         found = [
             Hidden(family.shape, capacity, delay, family.encloses)
@@ -139,7 +139,8 @@ class _Search:
         nothing = Family(Shape(), np.ones(1), np.array([self.no_limit]), np.array([prior]))
         if model is self.measured or self.steady is None:
             return self.scored([nothing])
-        return self.scored([nothing], join(model, self.steady, self.delays))
+        # Each delay costs a solve. With no hidden queue to trade time with, the two ends and the middle are enough.
+        return self.scored([nothing], join(model, self.steady, self.beside.delays[::4]))
 
     def with_hidden(self, shown: _Scored, everything: _Scored, count: int) -> Explanation:
         """The likeliest of the shown candidates of middling capacity, with that capacity refined."""
