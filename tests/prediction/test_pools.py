@@ -83,9 +83,12 @@ def test_a_lone_user_does_not_queue_behind_itself():
     assert roomy.response_time == approx(exact.response_time, rel=0.05)
 
 
-def test_users_who_retry_at_once_keep_the_pool_full():
-    solution = solve(pooled(Workload(users=9), {"s": delay(0.1)}, p=Pool(size=2, holds=["s"], queue_limit=1)))
-    assert (solution.throughput.item(), solution.response_time.item()) == approx((20, 0.15))
+def test_users_who_retry_soon_keep_the_pool_full_and_at_once_are_refused():
+    stations, pool = {"s": delay(0.1)}, Pool(size=2, holds=["s"], queue_limit=1)
+    solution = solve(pooled(Workload(users=9, think_time=1e-6), stations, p=pool))
+    assert (solution.throughput.item(), solution.response_time.item()) == approx((20, 0.15), rel=1e-4)
+    with pytest.raises(QnpipeError, match="Give a think_time"):
+        solve(pooled(Workload(users=9), stations, p=pool))
 
 
 def test_a_single_thread_is_pollaczek_and_khinchines_queue_and_its_classes_wait_alike():

@@ -30,9 +30,6 @@ class Line:
 
 def line(places: Array, limit: float, patience: Array | None, fixed: bool) -> Line:
     """`places` rise by 1 along the last axis, and 0 is no wait. A limit of 2.5 admits half of those in place 3."""
-    admitted = np.clip(limit + 1 - places, 0, 1)
-    # Whoever finds the line full and tries again until it is not gets the last place.
-    beyond, places = admitted == 0, np.minimum(places, np.ceil(limit))
     if patience is None:
         served, wait, variance = np.ones(places.shape), places, places
     elif fixed:
@@ -41,8 +38,9 @@ def line(places: Array, limit: float, patience: Array | None, fixed: bool) -> Li
         variance = np.maximum(places * (places + 1) * then * later - wait**2, 0)
     else:
         served = 1 / (1 + places / patience)
-        steps = np.where((places > 0) & ~beyond, served, 0.0)
+        steps = np.where(places > 0, served, 0.0)
         wait, variance = steps.cumsum(axis=-1), (steps**2).cumsum(axis=-1)
+    admitted = np.clip(limit + 1 - places, 0, 1)
     return Line(np.maximum(served * admitted, NEVER), wait, variance)
 
 

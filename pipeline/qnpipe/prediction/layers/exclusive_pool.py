@@ -6,7 +6,6 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError
 from qnpipe.prediction.layers.measures import (
-    GAVE_UP,
     REACHED,
     SERVED,
     WAIT,
@@ -66,11 +65,9 @@ class ExclusivePool(PoolPart):
         assert found
         size = self.pool.size
         outcomes = self.by_place @ found.chances[:, size:].T
-        # Each place past the last that is worked out adds one step.
+        # Each place past the first of a line that loses nobody adds one step.
         excess, step = found.excess, self.step * self.variability
-        if self.loses:
-            outcomes[GAVE_UP] += step * excess * NEVER
-        else:
+        if not self.loses:
             outcomes[WAIT] += step * excess
             outcomes[WAIT_SQUARED] += step**2 * (2 * excess + found.excess_squared)
             outcomes[WAIT_SQUARED] += step * self.step * self.scv * excess

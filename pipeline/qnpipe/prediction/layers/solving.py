@@ -7,7 +7,7 @@ import numpy as np
 from qnpipe.errors import QnpipeError
 from qnpipe.prediction.layers.building import build_layer
 from qnpipe.prediction.layers.layer import NEARLY_FULL, Layer
-from qnpipe.prediction.layers.measures import DELAYED, SERVED, WAIT, Table, kept, time_spent
+from qnpipe.prediction.layers.measures import DELAYED, REACHED, SERVED, WAIT, Table, kept, time_spent
 from qnpipe.prediction.layers.pool_part import PoolPart, Traffic
 from qnpipe.prediction.layers.solution import LayeredSolution, from_table
 from qnpipe.prediction.network import Network
@@ -21,6 +21,8 @@ MOST_APART = 2_000
 """Loads that are each solved on their own."""
 _TOLERANCE, _ACCEPTABLE, _ROUNDS = 1e-7, 1e-3, 30
 """Of the iteration on the logs of the throughputs and of the shares that are kept."""
+_INSTANT = 1e-20
+"""A cycle of this share of a request's demand is all refusals, which take no time."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ def solve_layers(network: Network, loads: Array) -> LayeredSolution:
             f"Ask for at most {MOST_APART:,}, with a longer step."
         )
     table = np.concatenate([item.table for item in solved], axis=1)
+    _check_retries(network, loads, table)
     carried, backlog = np.vstack([item.carried for item in solved]), np.vstack([item.backlog for item in solved])
     settled = np.concatenate([np.full(len(item.carried), item.settled) for item in solved])
     return from_table(network, loads, table, carried, backlog, SOLVER, settled)
@@ -75,7 +78,7 @@ def _solve(network: Network, loads: Array, throughput: Array, shares_kept: Array
 
 
 def _several_workloads(layer: Layer, loads: Array, throughput: Array, apart: bool) -> Table:
-    """With `apart`, a user finds the others in a mix that leaves out its own share of its workload's throughput."""
+    """With `apart`, a user finds the others in the mix that they would have without it: the arrival theorem."""
     network = layer.network
     users, flows = (loads * network.closed).astype(np.int64), (loads * ~network.closed) @ network.mix
 
@@ -83,14 +86,25 @@ def _several_workloads(layer: Layer, loads: Array, throughput: Array, apart: boo
         shares = throughput * network.closed / (throughput @ network.closed)
         return layer.at_users(counts, shares @ network.mix, float(shares @ network.think_time), flows)
 
+    def throughput_of(others: Counts) -> Array:
+        present, found = others > 0, np.zeros(len(others))
+
+        def step(logs: Array) -> Array:
+            found[present] = np.exp(logs)
+            cycle = _cycle(network, at_users(others.sum(keepdims=True), found))[0]
+            return np.asarray((logs + np.log(others[present] / cycle[present])) / 2)
+
+        found[present] = np.exp(fixed_point(step, np.log(throughput[present]), _ACCEPTABLE, _ROUNDS).value)
+        return found
+
     # An open arrival finds all of the users, as one more user would.
     both = at_users(users.sum() + np.arange(2), throughput)
     table = np.where((users > 0)[network.owner, None], both[:, :1], both[:, 1:])
     if apart and np.count_nonzero(users) > 1:
         for w in np.flatnonzero(users):
-            others = throughput.copy()
-            others[w] *= 1 - 1 / users[w]
-            table[:, :, network.owner == w] = at_users(users.sum(keepdims=True), others)[:, :, network.owner == w]
+            others = users - (np.arange(len(users)) == w)
+            own = at_users(users.sum(keepdims=True), throughput_of(others))
+            table[:, :, network.owner == w] = own[:, :, network.owner == w]
     return table
 
 
@@ -117,8 +131,7 @@ def _iterate(network: Network, loads: Array) -> _Solved:
 
     def step(logs: Array) -> Array:
         table = solved_at(logs, apart=False).table
-        cycle = network.think_time + network.mix @ time_spent(table)[0].sum(axis=1)
-        new = np.concatenate([ratio(loads[0], cycle)[cycling], kept(table, asks)[0, matter]])
+        new = np.concatenate([ratio(loads[0], _cycle(network, table)[0])[cycling], kept(table, asks)[0, matter]])
         # Where users compete, a whole step overshoots: more of one workload slows it down.
         return np.asarray(logs + (np.log(new) - logs) * (0.5 if cycling.any() else 1.0))
 
@@ -126,6 +139,20 @@ def _iterate(network: Network, loads: Array) -> _Solved:
     start = np.concatenate([np.log(unhindered[cycling]), np.zeros(matter.sum())])
     point = fixed_point(step, start, _TOLERANCE, _ROUNDS) if start.size else FixedPoint(start, 0.0)
     return replace(solved_at(point.value, apart=True), settled=point.residual <= _ACCEPTABLE)
+
+
+def _cycle(network: Network, table: Table) -> Array:
+    """By row and workload: the time from one request of a user to the next."""
+    return np.asarray(network.think_time + time_spent(table).sum(axis=2) @ network.mix.T)
+
+
+def _check_retries(network: Network, loads: Array, table: Table) -> None:
+    instant = network.closed & (loads > 0) & (_cycle(network, table) < _INSTANT * network.demand.sum(axis=1))
+    if instant.any():
+        raise QnpipeError(
+            f"users of '{network.workloads[instant.any(axis=0).argmax()]}' have no think time, so when a pool turns "
+            "them away they try again without end. Give a think_time, however short."
+        )
 
 
 def _overload(layer: Layer, flows: Array) -> tuple[Array, Mask]:
@@ -146,7 +173,7 @@ def _add_bursts(layer: Layer, table: Table, traffic: Traffic) -> None:
         (flows @ network.class_squared) * (flows @ network.class_services), (flows @ network.class_demand) ** 2
     )
     more = ratio(traffic.arrival_scv - 1, squared)
-    free = 1 - ratio(table[DELAYED], table[SERVED])[..., count:]
+    free = ratio(table[SERVED] - ratio(table[DELAYED], network.nesting.asks), table[REACHED], 1.0)[..., count:]
     passed = np.where(network.nesting.within[count:, :count], free[..., None], 1.0).prod(axis=2)
     alone = table[SERVED, ..., :count] * network.unloaded[WAIT] * network.class_demand
     table[WAIT, ..., :count] += np.maximum(table[WAIT, ..., :count] - alone, 0) * more * passed

@@ -69,9 +69,9 @@ def _split(solution: LayeredSolution, stations: Crowds, c: int) -> tuple[Array, 
     longer = ratio(own[FULL_HOLDING], own[SERVED]) - solution.class_holding_time[:, c]
     longer = np.clip(longer[rows, widest], -rest[0] / 2, ratio(rest[0] * (1 - chance), chance))
     shorter = ratio(longer * chance, 1 - chance)
-    within = _with_variance(
-        rest, np.maximum(rest[1] - longer * shorter * (1 + ratio(rest[1], rest[0] ** 2)), rest[1] / 4)
-    )
+    # That difference was part of the variance, and is now between the two kinds of request and not within them.
+    between = longer * shorter * (1 + ratio(rest[1], rest[0] ** 2))
+    within = _with_variance(rest, np.maximum(rest[1] - between, rest[1] / 4))
     delayed = _with_mean(within, rest[0] + longer) + if_delayed[:, rows, widest]
     return chance, _with_mean(within, rest[0] - shorter), delayed
 
