@@ -24,7 +24,7 @@ from qnpipe.fitting.estimation.routing import fit_routing
 from qnpipe.fitting.estimation.system import Measurements, fit_system, measure_curve, without_collapse
 from qnpipe.fitting.findings import Finding, instant, summarized
 from qnpipe.fitting.options import Options, Span
-from qnpipe.fitting.stations import fit_stations
+from qnpipe.fitting.stations import fit_stations, with_parallel_calls
 from qnpipe.fitting.stats.bootstrap import make_bootstrap
 from qnpipe.model import Model, check_model
 from qnpipe.solvers.arrays import Array
@@ -63,13 +63,16 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
 
     # 3. Estimate each station's demand from what was measured there.
     stations = fit_stations(db, without_collapse(seen, levels, curve), bootstrap, options.method)
+    stations = with_parallel_calls(db, seen, stations, levels, load.workload)
     by_name = {data.name: data for data in stations.stations}
     measured = Measurements(seen, levels, curve, by_name, bootstrap)
 
     # 4. Fit them together to the load curve, and choose a structure by its score.
     system = fit_system(measured, load.workload, stations.parts, options.method)
     model = system.model()
-    routing = fit_routing(seen, [data.logged for data in stations.stations], model.stations)
+    # Calls that start together come in any order, which a routing would take for loops.
+    places = [data.logged for data in stations.stations]
+    routing = {} if model.parallel else fit_routing(seen, places, model.stations)
     model = check_model(replace(model, routing=routing), "the fitted model")
 
     # 5. Hold the model against the levels, and say what its capacity rests on.

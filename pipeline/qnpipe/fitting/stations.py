@@ -11,8 +11,10 @@ from qnpipe.fitting.checks.suggestions import suggestions
 from qnpipe.fitting.cleaning import clocks
 from qnpipe.fitting.cleaning.relevance import relevant
 from qnpipe.fitting.cleaning.screening import screen
+from qnpipe.fitting.data.branches import read_branches
 from qnpipe.fitting.data.by_station import split_by_station
 from qnpipe.fitting.data.laws import mean
+from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand import ESTIMATORS, estimate_station
@@ -20,9 +22,11 @@ from qnpipe.fitting.estimation.demand.disks import as_disk
 from qnpipe.fitting.estimation.demand.utilization import stretch
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.fitted_station import FittedStation, fitted_station
+from qnpipe.fitting.estimation.parallel_calls import ParallelCalls, may_be_parallel
 from qnpipe.fitting.findings import Finding, note, summarized, warning
 from qnpipe.fitting.stats.bootstrap import Bootstrap
 from qnpipe.fitting.thresholds import FEW_STATIONS, HEAVY_LOAD, MOST_OF_THE_WAITING
+from qnpipe.model import Workload
 from qnpipe.warehouse.schema import Connection
 
 
@@ -33,6 +37,8 @@ class Stations:
     parts: list[FittedStation]
     """The same stations, fitted."""
     findings: list[Finding]
+    off_path: list[StationData]
+    """Traced stations that were left out because no request waited for them. A parallel set may take them back."""
 
 
 def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, method: str | None) -> Stations:
@@ -62,12 +68,27 @@ def fit_stations(db: Connection, seen: Observations, bootstrap: Bootstrap, metho
         estimates[data.name] = estimate
         findings += [*screening_findings[data.name], *estimate.findings]
         findings += diagnostics.of_station(seen, data, unscreened[data.name], estimate)
+    off_path = [data for data in stations if data.traces and data.name not in estimates]
     stations = [data for data in stations if data.name in estimates]
 
     findings += _check_method_used(method, estimates)
     findings += suggestions(stations, estimates)
     findings += diagnostics.of_requests(seen, stations)
-    return Stations(stations, [fitted_station(data, estimates[data.name]) for data in stations], summarized(findings))
+    parts = [fitted_station(data, estimates[data.name]) for data in stations]
+    return Stations(stations, parts, summarized(findings), off_path)
+
+
+def with_parallel_calls(
+    db: Connection, seen: Observations, stations: Stations, levels: Levels, workload: Workload
+) -> Stations:
+    """With the stations that traces show to be called at once marked as branches."""
+    every = [*stations.stations, *stations.off_path]
+    if not (traced := may_be_parallel(every)):
+        return stations
+    parts, findings = ParallelCalls(traced, read_branches(db, seen, traced), levels, workload).fit(stations.parts)
+    kept = {part.name for part in parts}
+    earlier = [item for item in stations.findings if not (item.kind == "left_out" and item.station in kept)]
+    return Stations([data for data in every if data.name in kept], parts, [*earlier, *findings], [])
 
 
 def _overlapping(seen: Observations, stations: Sequence[StationData]) -> tuple[list[StationData], list[Finding]]:

@@ -153,6 +153,15 @@ SEPARATE_QUEUES_COST = 6.0
 """In χ². An array of separate queues is taken as twenty times less likely than one shared queue."""
 
 
+# Parallel calls
+
+AT_ONCE = 0.8
+"""The share of the shorter of two calls that must overlap the other. Threads that start in turn lose some of it."""
+
+FEWEST_TRACES = 5
+"""Calls that overlap half of the time do so in this many requests running only once in 32."""
+
+
 # The workload
 
 PACED_VARIANCE = 0.3

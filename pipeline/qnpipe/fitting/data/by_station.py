@@ -87,6 +87,7 @@ def _traces(data: StationData, at_station: Rows, of_requests: Rows, class_map: C
     return Traces(
         requests=summed(of_requests, "stays"),
         visits=summed(at_station, "stays"),
+        own_time=summed(at_station, "stay_time"),
         critical_time=summed(at_station, "critical_time"),
     )
 

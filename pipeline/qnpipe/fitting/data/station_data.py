@@ -31,6 +31,7 @@ class Traces:
 
     requests: Array
     visits: Array
+    own_time: Array
     critical_time: Array
     """Seconds at the station for which the whole request was waiting on it."""
 

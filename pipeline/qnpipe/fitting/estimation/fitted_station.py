@@ -22,6 +22,8 @@ class FittedStation:
     replicas: int = 1
     visits: tuple[Array, Array] | None = None
     """By class, and the draws of that. None where nothing counted visits."""
+    parallel: str | None = None
+    """The name of the stations that are visited at once with it."""
 
     @property
     def capacity(self) -> float:

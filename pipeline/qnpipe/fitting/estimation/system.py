@@ -23,7 +23,7 @@ from qnpipe.fitting.estimation.think_time import response_times
 from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.findings import Finding, note
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
-from qnpipe.model import Model, Pool, Station, Workload
+from qnpipe.model import Model, Parallel, Pool, Station, Workload
 from qnpipe.model.evidence import HIDDEN, HiddenDraws
 from qnpipe.model.hidden import THINK_TIME, Hidden, hidden_station, pack_draws
 from qnpipe.solvers.arrays import Array, ratio
@@ -40,7 +40,11 @@ def assemble(work: Workload, parts: Sequence[FittedStation]) -> Model:
         rate=work.rate and rounded(work.rate),
         think_time=work.think_time and rounded(work.think_time),
     )
-    return Model(workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts})
+    sets = dict.fromkeys(part.parallel for part in parts if part.parallel)
+    parallel = {name: Parallel(stations=tuple(part.name for part in parts if part.parallel == name)) for name in sets}
+    return Model(
+        workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts}, parallel=parallel
+    )
 
 
 def measure_curve(seen: Observations, levels: Levels, work: Workload) -> LoadCurve:

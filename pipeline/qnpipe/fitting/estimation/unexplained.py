@@ -80,7 +80,10 @@ def modelled_times(levels: Levels, model: Model, without: Sequence[str]) -> tupl
         for _ in range(3 if workload.users else 0):
             away = max(levels.loads[level] / throughput - float(solution.response_time[0, 0]), 1e-9)
             solution = solve(replace(trial, workloads={name: replace(workload, think_time=away)}))
-        times.append(solution.class_residence_time[0][:, counted].sum(axis=1))
+        residence = solution.class_residence_time[0]
+        # Waits for a token lengthen a request beyond its stations' times, and parallel calls shorten it.
+        beyond = np.nan_to_num(solution.class_response_time[0] - residence.sum(axis=1))
+        times.append(residence[:, counted].sum(axis=1) + beyond)
         busiest.append(np.nan_to_num(solution.utilization[0]).max())
     return np.array(times), np.array(busiest)
 
