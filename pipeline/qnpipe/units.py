@@ -84,6 +84,13 @@ def show_duration(seconds: float | None) -> str:
     return f"{show_number(seconds * 1e6)} µs" if seconds else "0 s"
 
 
+def show_lost(share: float | None) -> str:
+    """A share of requests that is small and still matters, such as 0.04%."""
+    if share is None or not 0 < share < 0.01:
+        return show_percent(share)
+    return f"{100 * share:.2g}%" if share >= 1e-5 else "<0.001%"
+
+
 def show_percent(fraction: float | None) -> str:
     return "-" if fraction is None or not math.isfinite(fraction) else f"{fraction:.1%}"
 

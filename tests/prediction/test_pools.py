@@ -272,10 +272,8 @@ def test_a_pool_with_a_lock_and_parallel_calls_agrees_with_a_simulation():
     assert np.abs(errors(model, simulate(model, 5000, 1))[:4]).max() < 0.15
 
 
-def test_sizing_counts_the_wait_for_a_token_and_refuses_to_ignore_losses():
+def test_sizing_counts_the_wait_for_a_token():
     # One thread around 0.1 s is an M/M/1 queue, whose mean is 0.5 s at 8/s.
     stations = {"cpu": Station(demand=0.1, servers=4)}
     load = size(model=pooled(Workload(rate=1), stations, p=Pool(size=1, holds=["cpu"])), goals="mean<500ms").load
     assert load.rate[0] == approx(8)
-    with pytest.raises(QnpipeError, match="queue limit"):
-        size(model=pooled(Workload(rate=1), stations, p=Pool(size=1, holds=["cpu"], queue_limit=3)), goals="mean<1s")

@@ -46,6 +46,16 @@ def test_a_goal_that_is_just_reached_is_met_only_if_inclusive(goal, servers):
     assert qnpipe.size(model=one_queue(), rate=70, goals=goal).sizing.servers[0] == servers
 
 
+@pytest.mark.parametrize(("quota", "goal", "servers"), [(0.25, "250ms", 0.25), (0.25, "150ms", 1), (2.5, "250ms", 1)])
+def test_a_fractional_quota_that_meets_the_goal_is_not_rounded_up(quota, goal, servers):
+    """A quarter of a core gives 0.02/(0.25 − 0.05 − 0.1) = 200 ms."""
+    app = Station(servers=quota, background=0.05, demand=0.02)
+    found = qnpipe.size(
+        model=Model(workloads={"w": Workload(rate=5.0)}, stations={"app": app}), rate=5, goals=f"mean<{goal}"
+    )
+    assert found.sizing.servers[0] == found.cost == found.least_cost == servers
+
+
 def test_replicas_are_sized_as_separate_queues():
     """1/(10 − 30/r) < 0.2 needs r > 6."""
     [row] = qnpipe.size(model=one_queue(replicas=2), rate=30, goals="mean<200ms").sizing.itertuples()

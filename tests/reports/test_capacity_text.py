@@ -71,8 +71,23 @@ def test_a_hidden_limit_is_explained_and_nobody_is_told_to_buy_servers_for_it(cl
     assert "no server can be bought for it" in out
     # At 100/s, the CPU is half busy and 2.5 requests are in the hidden station.
     out = cli("size", "--model", model, "--rate", 100, "--goal", "utilization<90%").out
-    assert "the goals need 1 server, against 1 today" in out
-    assert "Servers alone will not meet the goals" in out and "3 times as many requests at once" in out
+    assert "The goals lie beyond 'hidden'" in out and "would need cpu at 1." in out
+    found = qnpipe.size(model=model, rate=100, goals="utilization<90%")
+    assert not found.met and found.obstacle.growth == pytest.approx(2.5 / 0.9, rel=0.01)
+
+
+def test_a_hidden_limit_is_no_part_of_a_plan_or_its_cost():
+    found = qnpipe.size(model=fitted("estimated", HIDDEN), rate=20, goals="utilization<90%")
+    hidden = found.sizing.set_index("station").loc["hidden"]
+    assert found.cost == 1 and hidden[["sized", "cost"]].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("basis", "rate", "warned"), [("at_most", 60, True), ("at_most", 40, False), ("measured", 60, False)]
+)
+def test_a_plan_past_the_low_end_of_a_capacity_that_only_monitors_bound_carries_a_caution(basis, rate, warned):
+    found = qnpipe.size(model=fitted(basis), rate=rate, goals="mean<1s")
+    assert any("only up to 50/s. A limit that no monitor shows" in text for text in found.warnings) == warned
 
 
 def test_an_interval_that_reaches_overload_has_no_upper_end(cli):

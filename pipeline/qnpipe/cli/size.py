@@ -11,7 +11,9 @@ from qnpipe.cli.common import Db, Json, show
 def size(
     goal: Annotated[
         list[str],
-        typer.Option("--goal", metavar="GOAL", help="Such as 'mean<200ms', 'p95<500ms' or 'db:utilization<70%'."),
+        typer.Option(
+            "--goal", metavar="GOAL", help="Such as 'mean<200ms', 'p95<1s', 'lost<1%' or 'db:utilization<70%'."
+        ),
     ],
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The fit to size. Default: the latest.")
@@ -21,18 +23,22 @@ def size(
     rate: Annotated[list[str] | None, typer.Option(metavar="[WORKLOAD=]R", help="The requests per second.")] = None,
     think: Annotated[list[str] | None, typer.Option(metavar="[WORKLOAD=]DURATION", help="The think time.")] = None,
     fixed: Annotated[
-        list[str] | None, typer.Option(metavar="STATION[=N]", help="Hold a station as it is, or at N.")
+        list[str] | None, typer.Option(metavar="NAME[=N]", help="Hold a station or a pool as it is, or at N.")
+    ] = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POOL", help="Let a pool of size 1 grow. It is held as a lock otherwise."),
     ] = None,
     cost: Annotated[list[str] | None, typer.Option(metavar="STATION=PRICE", help="The price of one server.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for sizing.parquet.")] = Path("reports"),
     db: Db = None,
     as_json: Json = False,
 ) -> None:
-    """Find the servers that a load needs, or the load that today's servers carry.
+    """Find the servers and pools that a load needs, or the load that today's servers carry.
 
-    With --users or --rate: the fewest or cheapest servers that meet every goal. With neither: the highest load
-    within the goals. A goal may begin with a class, workload or station and a colon. Exits 3 if the goals are
-    out of reach.
+    With --users or --rate: the fewest or cheapest servers that meet every goal, and the least pool sizes. With
+    neither: the highest load within the goals. A goal may begin with a class, workload, station or pool and a
+    colon. Exits 3 if the goals are out of reach.
     """
     import qnpipe
     from qnpipe.reports.sizing_text import print_sizing
@@ -46,6 +52,7 @@ def size(
         rate=rate or None,
         think=think or None,
         fixed=fixed,
+        free=free,
         cost=cost or None,
         out=out,
     )

@@ -71,6 +71,7 @@ class Size(Table, frozen=True, kw_only=True):
     rate: Lists | None = None
     think: Lists | None = None
     fixed: list[str] | dict[str, float] | None = None
+    free: list[str] | None = None
     cost: dict[str, float] | None = None
 
 

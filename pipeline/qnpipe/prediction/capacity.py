@@ -29,6 +29,14 @@ def measured_peak(model: Model) -> float | None:
     return model.fit.measured_peak or (model.fit.measured_rate[1] if model.fit.measured_rate else None)
 
 
+def hidden_limit(model: Model) -> str | None:
+    """The station or pool of a fit that stands for a limit that no monitor shows. Earlier releases fitted none."""
+    if model.fit is None or model.fit.basis is None:
+        return None
+    name = model.fit.draws.hidden.name if model.fit.draws and model.fit.draws.hidden else HIDDEN
+    return name if name in model.stations or name in model.pools else None
+
+
 def capacity_of(batch: Batch, row: int = 0, workload: int = 0) -> Capacity:
     """One workload's, if it alone grows from the load in this row."""
     solution, model = batch.solution, batch.solution.network.model

@@ -20,7 +20,7 @@ _UNITS = {
     "users": r"users|saturation_users",
     "servers": r"(current_|cautious_)?servers|background",
     "replicas": r"(current_|cautious_)?replicas",
-    "tokens": r"(useful_)?size",
+    "tokens": r"(useful_|current_|cautious_)?size",
     "visits per request": r"visits",
     "ratio": r"residual|speedup",
 }

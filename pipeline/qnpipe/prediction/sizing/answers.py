@@ -3,59 +3,71 @@
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from qnpipe.errors import QnpipeError, listing
+from qnpipe.errors import listing
 from qnpipe.model import Model
-from qnpipe.model.shapes import MOST_SERVERS
-from qnpipe.prediction.capacity import measured_peak
+from qnpipe.prediction.capacity import hidden_limit, measured_peak
 from qnpipe.prediction.cautions import cautions
 from qnpipe.prediction.intervals import cautious_model, extrapolated
+from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.sizing.capacity import highest_load
-from qnpipe.prediction.sizing.goals import Check
+from qnpipe.prediction.sizing.goals import FEW_LOST, Check
 from qnpipe.prediction.sizing.need import needs
+from qnpipe.prediction.sizing.obstacle import hidden_obstacle
+from qnpipe.prediction.sizing.plan import Plan, find_plan
 from qnpipe.prediction.sizing.result import Sizing
-from qnpipe.prediction.sizing.search import Found, cheapest
 from qnpipe.prediction.sizing.space import Space, written_loads
-from qnpipe.prediction.sizing.tables import goal_table, load_table, plan_table, tidy
+from qnpipe.prediction.sizing.tables import goal_table, load_table, plan_table, pool_table, tidy
 from qnpipe.prediction.solution import Solution
+from qnpipe.prediction.solving import solve_network
 from qnpipe.units import show_count, show_number
 
 _SATURATED = 0.98
 
 
 def size_servers(model: Model, checks: Sequence[Check], fixed: Collection[str]) -> Sizing:
+    """`fixed` names the stations and pools that keep their size."""
     space = Space(model, checks, fixed)
-    too_many = ~space.replicated & (space.ample() >= MOST_SERVERS)
-    if too_many.any() and not space.trial(space.ample()).met:
-        raise QnpipeError(
-            f"{list(space.units)[too_many.argmax()]} needs more than the {MOST_SERVERS:,} servers that can be solved. "
-            "Check the load, or give the station replicas."
-        )
-    found = cheapest(space)
-    plan, cautious = found.plan, None
+    pools = [name for name in model.pools if name not in fixed]
+    plan, cautious = find_plan(model, checks, fixed), None
+    counts = plan.counts
     warnings = []
-    if plan is not None and (upper := _cautious(model)):
-        cautious = cheapest(Space(upper, checks, fixed)).plan
-        if cautious is None:
+    if counts is not None and (upper := _cautious(model)):
+        cautious = find_plan(upper, checks, fixed)
+        if cautious.counts is None:
+            cautious = None
             warnings.append("with demands at the upper end of their intervals, no plan was found to meet the goals.")
-    solution = space.solve(space.ample() if plan is None else plan)
+    solution = solve_network(compile_model(plan.model), written_loads(model))
+    if counts is None:
+        stations, cost = plan_table(space), None
+    else:
+        need = needs(Space(replace(model, pools=plan.roomy_pools), checks, fixed), counts)
+        stations, cost = plan_table(space, solution, counts, cautious.counts if cautious else None, need), plan.cost
     return Sizing(
         tables={
-            "sizing": plan_table(space)
-            if plan is None
-            else plan_table(space, solution, plan, cautious, needs(space, plan)),
+            "sizing": stations,
+            "pools": pool_table(
+                model, pools, None if counts is None else solution, cautious.model if cautious else None
+            ),
             "goals": goal_table(checks, solution),
             "load": load_table(space.network, solution),
         },
-        warnings=(*_warnings(solution, plan is not None), *_plan_warnings(space, found, solution), *warnings),
+        warnings=(
+            *_warnings(checks, solution, counts is not None),
+            *_plan_warnings(space, plan, solution),
+            *warnings,
+        ),
         question="servers",
-        met=plan is not None,
-        proven=found.proven,
-        cost=None if plan is None else space.cost(plan),
-        least_cost=None if plan is None else space.cost(plan) if found.proven else found.least,
-        cautious_cost=None if cautious is None else space.cost(cautious),
+        met=counts is not None,
+        proven=plan.proven,
+        cost=cost,
+        least_cost=cost if plan.proven or cost is None else min(plan.least, cost),
+        cautious_cost=cautious.cost if cautious else None,
         extrapolated=_beyond(solution),
+        hidden=hidden_limit(model),
+        obstacle=hidden_obstacle(model, checks, fixed) if counts is None else None,
     )
 
 
@@ -63,7 +75,7 @@ def size_load(model: Model, checks: Sequence[Check]) -> Sizing:
     found = highest_load(model, checks)
     solution, answered = found.solution, found.met and found.limited
     cautious = highest_load(upper, checks) if answered and (upper := _cautious(model)) else None
-    warnings = list(_warnings(solution, answered))
+    warnings = list(_warnings(checks, solution, answered))
     if cautious and not cautious.met:
         warnings.append("with demands at the upper end of their intervals, no load meets the goals.")
     space = Space(model, checks, model.stations)
@@ -71,6 +83,7 @@ def size_load(model: Model, checks: Sequence[Check]) -> Sizing:
     return Sizing(
         tables={
             "sizing": plan_table(space, solution if answered else None),
+            "pools": pool_table(model, (), solution if answered else None, None),
             "goals": goal_table(checks, solution, found.beyond),
             "load": load_table(
                 space.network,
@@ -86,6 +99,7 @@ def size_load(model: Model, checks: Sequence[Check]) -> Sizing:
         at_least=bool(found.beyond and found.beyond.past_curve.any()),
         unlimited=not found.limited,
         extrapolated=_beyond(solution) if answered else None,
+        hidden=hidden_limit(model),
     )
 
 
@@ -112,9 +126,14 @@ def _headroom(model: Model, solution: Solution) -> tuple[float | None, str]:
     return float(highest / peak - 1) if peak else None, words
 
 
-def _warnings(solution: Solution, answered: bool) -> Iterator[str]:
+def _warnings(checks: Sequence[Check], solution: Solution, answered: bool) -> Iterator[str]:
     fit = solution.network.model.fit
     yield from cautions([Batch((), solution)], "auto", distributions=False, intervals=False)
+    if assumed := dict.fromkeys(check.subject for check in checks if check.assumed):
+        yield (
+            f"no goal limits the requests of {listing(assumed)} that are turned away or time out, so {FEW_LOST} was "
+            "added. For another share, give a goal such as 'lost<1%'."
+        )
     if answered and fit and fit.measured_rate and _beyond(solution):
         yield (
             f"the answer extrapolates: it is for {show_number(solution.offered[0].sum())} requests/s, and the most "
@@ -122,21 +141,20 @@ def _warnings(solution: Solution, answered: bool) -> Iterator[str]:
         )
 
 
-def _plan_warnings(space: Space, found: Found, solution: Solution) -> Iterator[str]:
+def _plan_warnings(space: Space, plan: Plan, solution: Solution) -> Iterator[str]:
     stations = space.model.stations
     unpriced = [name for name in space.units if stations[name].cost is None]
     if 0 < len(unpriced) < len(space.units):
         yield f"a server at {listing(unpriced)} is taken to cost 1. Give its price with --cost STATION=PRICE."
-    if not found.proven:
+    if plan.stopped:
         yield (
             "the search stopped before it had tried every plan, so one that meets the goals may yet exist."
-            if found.plan is None
+            if plan.counts is None
             else "this plan meets the goals, but the search stopped before it had ruled out every cheaper one. "
             "Hold some stations with --fixed to let it finish."
         )
-    timed = any(check.scope != "station" for check in space.checks)
-    full = [
-        name for name, busy in zip(stations, np.nan_to_num(solution.utilization[0]), strict=True) if busy > _SATURATED
-    ]
-    if found.plan is not None and full and not timed:
+    timed = any(check.times_requests for check in space.checks)
+    busy = np.nan_to_num(solution.place_utilization[0])
+    full = [name for name, share in zip(solution.network.places, busy, strict=True) if share > _SATURATED]
+    if plan.counts is not None and full and not timed:
         yield f"this plan leaves {listing(full)} saturated, which no goal forbids. Add a goal for the response time."

@@ -7,11 +7,12 @@ import numpy as np
 
 from qnpipe.model import Model
 from qnpipe.prediction.network import compile_model
+from qnpipe.prediction.room import room
 from qnpipe.prediction.sizing.goals import Check, strain_of
 from qnpipe.prediction.sizing.space import written_loads
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
-from qnpipe.solvers.arrays import Array
+from qnpipe.solvers.arrays import Array, ratio
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ def highest_load(model: Model, checks: Sequence[Check]) -> Capacity:
     if (before := strain(low)).max() >= 1:
         return Capacity(solve_network(network, loads(low)), met=False)
     busiest = float((shape @ network.demand / (network.capacity * network.replicas)).max())
+    if network.pools:
+        busiest = max(busiest, float(ratio(1.0, room(network, shape)[0, len(network.stations) :].min())))
     knee = max(1 + (network.think_time + network.demand.sum(axis=1)).max() / busiest, 1) if busiest else 1.0
     high = 2.0 if whole or not busiest else 1 / busiest
     while (now := strain(high)).max() < 1:

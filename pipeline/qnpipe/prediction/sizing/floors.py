@@ -17,33 +17,41 @@ from qnpipe.solvers.arrays import Array, Counts, Mask
 _MOST_RAISES = 100
 
 
-def first_floors(space: Space) -> Array:
-    """The counts that carry the open rates, and the throughput N/(Z + R) that a goal for the mean implies.
-
-    They are infinite if a held station cannot carry that.
-    """
+def least_throughput(space: Space) -> Array:
+    """By workload: the open rate, or the throughput N/(Z + R) that a goal for the mean implies."""
     network, loads = space.network, written_loads(space.model)[0]
-    throughput, share = loads * ~network.closed, np.ones(len(network.queues))
+    throughput = space.least_served()
     for check in space.checks:
         k = check.place
-        if check.measure == "mean" and check.scope == "workload" and network.closed[k]:
+        # The mean says nothing of the time that users spend on requests that are lost.
+        if check.measure == "mean" and check.scope == "workload" and network.closed[k] and not space.loses:
             throughput[k] = max(throughput[k], loads[k] / (network.think_time[k] + check.edge))
-        elif check.measure == "utilization" and _plain(space)[k]:
-            share[k] = min(share[k], check.edge)
-    too_small = _plain(space) & (network.work(throughput) >= share * network.capacity)
+    return throughput
+
+
+def first_floors(space: Space) -> Array:
+    """The counts that carry the least throughput. They are infinite if a held station cannot carry that."""
+    network, throughput = space.network, least_throughput(space)
+    share = np.ones(len(network.queues))
+    for check in space.checks:
+        if check.measure == "utilization" and check.scope == "station" and plain(space)[check.place]:
+            share[check.place] = min(share[check.place], check.edge)
+    fastest = np.array([max(item.speeds or [np.inf]) for item in space.model.stations.values()])
+    too_small = network.work(throughput) >= np.where(plain(space), share * network.capacity, fastest)
     if np.delete(too_small, space.places).any():
         return np.full(len(space.places), np.inf)
     return np.asarray(np.floor(space.filled_by(throughput, share[space.places]) * (1 + 1e-12)) + 1)
 
 
-def _plain(space: Space) -> Mask:
+def plain(space: Space) -> Mask:
+    """The stations whose servers work at one speed."""
     return np.array([item.kind in ("queue", "delay") and not item.speeds for item in space.model.stations.values()])
 
 
 def additive(space: Space, floors: Counts) -> Mask:
     """The checks whose stations' parts, with the other stations at their floors, are lower bounds."""
-    closed, plain = space.network.closed, _plain(space)
-    orderly = plain.all() and len(closed) == 1 if closed.any() else plain[space.places].all()
+    closed, simple = space.network.closed, plain(space)
+    orderly = simple.all() and len(closed) == 1 if closed.any() else simple[space.places].all()
     return np.array([check.level is None and orderly and space.trial(floors).exact for check in space.checks])
 
 
@@ -53,7 +61,7 @@ def monotone(space: Space, floors: Counts) -> Mask:
     if space.network.closed.any():
         return means & [check.scope == "workload" for check in space.checks]
     tails = np.array([(check.level or 0) >= 0.9 for check in space.checks])
-    return np.asarray(means | (tails & space.trial(floors).exact & _plain(space).all()))
+    return np.asarray(means | (tails & space.trial(floors).exact & plain(space).all()))
 
 
 def _least_terms(space: Space, floors: Counts) -> Array:

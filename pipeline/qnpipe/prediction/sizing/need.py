@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qnpipe.prediction.sizing.space import Space, moved, written_loads
-from qnpipe.solvers.arrays import Array, Counts
+from qnpipe.prediction.sizing.space import Space, moved
+from qnpipe.solvers.arrays import Array
 
 _CLOSE = 1e-4
 _MOST_STEPS = 8
@@ -11,13 +11,13 @@ _MOST_REFINED = 12
 """Stations. With more, a need is interpolated between whole counts, which takes one solve."""
 
 
-def needs(space: Space, plan: Counts) -> Array:
+def needs(space: Space, plan: Array) -> Array:
     """Part of a server is one that works at that part of the speed. Replicas are interpolated between whole ones."""
-    full = space.filled_by(written_loads(space.model)[0] * ~space.network.closed)
+    full = space.filled_by(space.least_served())
     return np.array([_need(space, plan, i, float(full[i])) for i in range(len(plan))])
 
 
-def _need(space: Space, plan: Counts, i: int, full: float) -> float:
+def _need(space: Space, plan: Array, i: int, full: float) -> float:
     """By false position on limit/value − 1, which is a straight line for a utilization."""
 
     def margins(count: float) -> Array:
@@ -27,7 +27,8 @@ def _need(space: Space, plan: Counts, i: int, full: float) -> float:
         return full
     low, high = max(plan[i] - 1.0, full), float(plan[i])
     above = margins(high)
-    if len(plan) > _MOST_REFINED and all(check.measure == "utilization" for check in space.checks):
+    only_busy = all(check.measure == "utilization" and check.scope == "station" for check in space.checks)
+    if len(plan) > _MOST_REFINED and only_busy:
         return max(low, high * float(space.trial(plan).terms[:, space.places[i]].max()))
     if low > full:
         below = margins(low)
@@ -37,6 +38,9 @@ def _need(space: Space, plan: Counts, i: int, full: float) -> float:
         timed = [check.measure != "utilization" for check in space.checks] & (
             space.trial(plan).terms[:, space.places[i]] > 0
         )
+        timed |= [
+            space.network.layered and (check.scope == "pool" or check.measure == "lost") for check in space.checks
+        ]
         below = np.where(own, space.edges - 1 if full else -1.0, np.where(timed, -1.0, above))
     for _ in range(_MOST_STEPS):
         if not (failing := below <= 0).any():

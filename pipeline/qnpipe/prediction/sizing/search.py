@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from qnpipe.prediction.room import room
 from qnpipe.prediction.sizing import floors as known
 from qnpipe.prediction.sizing.goals import strain_of
 from qnpipe.prediction.sizing.knapsack import Knapsack, Options
 from qnpipe.prediction.sizing.space import Space, Trial, moved
-from qnpipe.solvers.arrays import Counts, Mask
+from qnpipe.solvers.arrays import Array, Counts, Mask
 
 EFFORT = 40_000
 """Plans solved, each weighed by the work of a solve, after which the search stops proving."""
@@ -30,6 +31,8 @@ class Found:
     """That no cheaper plan meets the goals or, with no plan, that none does."""
     least: float = 0.0
     """A cost that no plan undercuts."""
+    stopped: bool = False
+    """Whether the effort ran out."""
 
 
 class _Spent(Exception):
@@ -38,9 +41,19 @@ class _Spent(Exception):
 
 def cheapest(space: Space) -> Found:
     ample, first = space.ample(), known.first_floors(space)
+    if (first > ample).any() or _out_of_reach(space, ample):
+        return Found(None, True)
+    found = _searched(space, first, ample)
+    cost = np.inf if found.plan is None else space.cost(found.plan)
+    if space.doubted >= cost:
+        return found
+    return Found(found.plan, False, min(space.doubted, cost if found.proven else found.least), found.stopped)
+
+
+def _searched(space: Space, first: Array, ample: Counts) -> Found:
     if not len(ample):
         return Found(ample if space.trial(ample).met else None, True)
-    if (first > ample).any() or _out_of_reach(space, ample):
+    if not space.trial(ample).met and not space.solve(ample).stable[0]:
         return Found(None, True)
     floors = known.raised(space, first.astype(np.int64), ample)
     if floors is None or (space.trial(ample).strain[known.monotone(space, floors)] >= 1).any():
@@ -52,14 +65,19 @@ def cheapest(space: Space) -> Found:
     with suppress(_Spent):
         search.prove()
         return Found(search.best, True)
-    return Found(search.best, search.least >= search.ceiling, search.least)
+    return Found(search.best, search.least >= search.ceiling, search.least, search.least < search.ceiling)
 
 
 def _out_of_reach(space: Space, ample: Counts) -> bool:
-    """A held station is overloaded, or a goal fails with no other request in the way."""
+    """A goal fails with no other request in the way, or a held pool cannot carry the least throughput."""
     if space.trial(ample).met:
         return False
-    return not space.solve(ample).stable[0] or bool((strain_of(space.checks, space.alone(ample)) >= 1).any())
+    if (strain_of(space.checks, space.alone(ample)) >= 1).any():
+        return True
+    # A station that slows as it fills may carry more than it does in a full pool.
+    if not space.network.pools or not known.plain(space).all():
+        return False
+    return bool(room(space.compiled(ample), known.least_throughput(space)[None]).min() < 1)
 
 
 class _Search:
@@ -80,7 +98,7 @@ class _Search:
         return better
 
     def trial(self, plan: Counts) -> Trial:
-        if len(self.space.tried) > self.most_trials or time.process_time() > self.space.started + PATIENCE:
+        if self.space.work_done > self.most_trials or time.process_time() > self.space.started + PATIENCE:
             raise _Spent
         return self.space.trial(plan)
 

@@ -15,6 +15,9 @@ from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
 from qnpipe.solvers.arrays import Array, Counts, ratio
 
+_LAYERED_WORK = 8
+"""About how many times as long a solve takes with pools, parallel calls or priorities."""
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -44,7 +47,7 @@ def written_loads(model: Model) -> Array:
 
 
 class Space:
-    """A plan is a count, of servers or of replicas, for each free station."""
+    """A plan is a count, of servers or of replicas, for each free station. The pools are as the model has them."""
 
     def __init__(self, model: Model, checks: Sequence[Check], fixed: Collection[str]) -> None:
         self.model, self.checks = model, checks
@@ -59,19 +62,32 @@ class Space:
         self.edges = np.array([check.edge for check in checks])
         self.started = time.process_time()
         self.tried: dict[tuple[float, ...], Trial] = {}
+        self.loses = self.network.loses
+        self.work_done = 0.0
+        """In solves of a model with no pool."""
+        self.doubted = np.inf
+        """The least cost of a plan that was taken to fail without proof."""
 
-    def cost(self, plan: Counts) -> float:
+    def cost(self, plan: Counts | Array) -> float:
         return float(plan @ self.price)
 
-    def compiled(self, plan: Counts | Array) -> Network:
+    def planned(self, plan: Counts | Array) -> Model:
         changed = {
             name: replace(self.model.stations[name], **{unit: int(count) if unit == "replicas" else float(count)})
             for (name, unit), count in zip(self.units.items(), plan.tolist(), strict=True)
         }
-        return compile_model(replace(self.model, stations=self.model.stations | changed))
+        return replace(self.model, stations=self.model.stations | changed)
+
+    def compiled(self, plan: Counts | Array) -> Network:
+        return compile_model(self.planned(plan))
 
     def solve(self, plan: Counts | Array) -> Solution:
         return solve_network(self.compiled(plan), written_loads(self.model))
+
+    def judge(self, solution: Solution) -> Trial:
+        self.work_done += _LAYERED_WORK if solution.network.layered else 1
+        terms = np.array([terms_of(check, solution) for check in self.checks]) / self.edges[:, None]
+        return Trial(strain_of(self.checks, solution), terms, bool(solution.exact[0]))
 
     def alone(self, plan: Counts) -> Solution:
         """What a request meets when it has the system to itself."""
@@ -85,10 +101,21 @@ class Space:
 
     def trial(self, plan: Counts | Array) -> Trial:
         if (key := tuple(plan.tolist())) not in self.tried:
-            solution = self.solve(plan)
-            terms = np.array([terms_of(check, solution) for check in self.checks]) / self.edges[:, None]
-            self.tried[key] = Trial(strain_of(self.checks, solution), terms, bool(solution.exact[0]))
+            self.tried[key] = self._try(plan)
         return self.tried[key]
+
+    def _try(self, plan: Counts | Array) -> Trial:
+        return self.judge(self.solve(plan))
+
+    def least_served(self) -> Array:
+        """By workload: an open rate whose work the stations must do, even if only the dearest requests are lost."""
+        network = self.network
+        rates = written_loads(self.model)[0] * ~network.closed
+        if not self.loses:
+            return np.asarray(rates)
+        lost = max((check.edge for check in self.checks if check.measure == "lost"), default=1.0)
+        rarest = network.mix.min(axis=1, where=network.mix > 0, initial=1.0)
+        return np.asarray(rates * np.maximum(1 - lost / rarest, 0))
 
     def filled_by(self, throughput: Array, share: Array | float = 1.0) -> Array:
         """The counts at which these throughputs would keep the free stations busy for this share of the time."""
@@ -100,7 +127,8 @@ class Space:
     def ample(self) -> Counts:
         """A plan past which more would change nothing. The wait at replicas only falls as one over their number."""
         network, loads = self.network, written_loads(self.model)[0]
-        cycle = network.think_time + network.demand.sum(axis=1)
+        least_time = network.demand.max(axis=1) if self.model.parallel else network.demand.sum(axis=1)
+        cycle = network.think_time + least_time
         full = np.nan_to_num(self.filled_by(np.where(network.closed, ratio(loads, cycle), loads)), posinf=1.0)
         shares = [check.limit for check in self.checks if check.measure == "utilization"]
         servers = np.maximum(full + 9 * np.sqrt(full) + 12, full / min(shares, default=1.0) + 2)

@@ -1,16 +1,19 @@
 """A sizing's tables. docs/sizing.md describes each column."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from qnpipe.model import Model
 from qnpipe.prediction.arrow import Labels, Whole, to_table
+from qnpipe.prediction.layers.solution import LayeredSolution
 from qnpipe.prediction.network import Network
+from qnpipe.prediction.room import useful_size
 from qnpipe.prediction.sizing.goals import Check, values_of
 from qnpipe.prediction.sizing.space import Space
 from qnpipe.prediction.solution import Solution
-from qnpipe.solvers.arrays import Array, Counts
+from qnpipe.solvers.arrays import Array
 
 _UNITS = ("servers", "replicas")
 
@@ -18,21 +21,21 @@ _UNITS = ("servers", "replicas")
 def plan_table(
     space: Space,
     solution: Solution | None = None,
-    plan: Counts | None = None,
-    cautious: Counts | None = None,
+    plan: Array | None = None,
+    cautious: Array | None = None,
     need: Array | None = None,
 ) -> pa.Table:
     """What is not known, for want of a plan, is NULL."""
     network, places = space.network, space.places
 
-    def by_station(values: Array | Counts | None, rest: float = np.nan) -> Array:
+    def by_station(values: Array | None, rest: float = np.nan) -> Array:
         column = np.full(len(network.queues), rest)
         column[places] = np.nan if values is None else values
         return column
 
     sized = by_station(space.replicated * 1.0, -1).astype(np.int64)
 
-    def counts(prefix: str, chosen: Counts | None) -> dict[str, Array | Whole]:
+    def counts(prefix: str, chosen: Array | None) -> dict[str, Array | Whole]:
         return {
             f"{prefix}servers": np.where(sized == 0, by_station(chosen), network.servers),
             f"{prefix}replicas": Whole(np.where(sized == 1, by_station(chosen), network.replicas)),
@@ -55,6 +58,32 @@ def plan_table(
 
 def _no_counts(prefix: str) -> dict[str, float | Whole]:
     return {f"{prefix}servers": np.nan, f"{prefix}replicas": Whole(np.nan)}
+
+
+def pool_table(today: Model, sized: Collection[str], solution: Solution | None, cautious: Model | None) -> pa.Table:
+    """`solution` is of the plan. What is not known, for want of one, is NULL."""
+    names = list(today.pools)
+
+    def sizes(model: Model | None) -> Array:
+        return np.array([model.pools[name].size if model else np.nan for name in names])
+
+    free = np.array([name in sized for name in names], dtype=bool)
+    busy = wait = useful = sizes(None)
+    if names and isinstance(solution, LayeredSolution):
+        busy, wait = solution.pool_utilization[0], solution.pool_waiting_time[0]
+        useful = np.array([useful_size(solution.network, name, solution.proportions[0]) or np.nan for name in names])
+    return to_table(
+        {
+            "pool": Labels(names, np.arange(len(names))),
+            "size": Whole(np.where(free, sizes(solution.network.model if solution else None), sizes(today))),
+            "utilization": busy,
+            "waiting_time": wait,
+            "sized": free,
+            "useful_size": Whole(useful),
+            "cautious_size": Whole(sizes(cautious)),
+            "current_size": Whole(sizes(today)),
+        }
+    )
 
 
 def goal_table(checks: Sequence[Check], solution: Solution, beyond: Solution | None = None) -> pa.Table:
