@@ -31,7 +31,8 @@ def page():
     ("basis", "words"),
     [
         (None, "200/s (90%: 50 to 250)."),
-        ("measured", "200/s (90%: 50 to 250), as measured."),
+        # A system that was saturated did at least 90% of what it can.
+        ("measured", "200/s (90%: 50 to 222), as measured."),
         ("estimated", "200/s (90%: 50 to 250), estimated from response times."),
         ("at_most", "200/s at most (90%: 50 to 250); a limit that no monitor shows may come sooner."),
     ],

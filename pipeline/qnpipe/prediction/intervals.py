@@ -61,6 +61,10 @@ def cautious_model(model: Model) -> Model:
     upper = demands.argsort(axis=0, kind="stable")[len(every) - 1 - _tail(len(every))]
     point = compile_model(model).demand.sum(axis=0)
     chosen = {name: int(upper[k]) for k, name in enumerate(model.stations) if demands[upper[k], k] > point[k]}
+    hidden = model.fit.draws.hidden if model.fit and model.fit.draws else None
+    if hidden and hidden.name in model.stations:
+        # The two share one measured time, so the versions with the longest delay have the shortest hidden service.
+        chosen.pop(hidden.delay_name, None)
     return _version(model, chosen, None)
 
 
