@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from qnpipe.errors import UsageError, suggest
 from qnpipe.fitting.checks.basis import find_basis
 from qnpipe.fitting.checks.own_levels import check_own_levels
+from qnpipe.fitting.cleaning.incidents import without_incidents
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import find_levels
 from qnpipe.fitting.data.logged_stations import core_stations
@@ -59,6 +60,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     # 2. Tell an open workload from a closed one, and gather the periods into load levels.
     load = workload.fit_workload(seen, bootstrap)
     levels = find_levels(seen, seen.periods, closed=load.workload.users is not None)
+    levels, incidents = without_incidents(levels, seen.system)
     curve = measure_curve(seen, levels, load.workload)
 
     # 3. Estimate each station's demand from what was measured there.
@@ -79,7 +81,15 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     checked, misfit = check_own_levels(model, levels)
     basis, of_capacity = find_basis(model, system, measured)
     of_stations = [finding for finding in stations.findings if not system.supersedes(finding)]
-    findings = [*misfit, *of_capacity, *load.findings, *seen.findings, *of_stations, *summarized(system.findings)]
+    findings = [
+        *misfit,
+        *of_capacity,
+        *load.findings,
+        *seen.findings,
+        *incidents,
+        *of_stations,
+        *summarized(system.findings),
+    ]
 
     # 6. Keep the evidence and the uncertainty with the model.
     rate = mean(seen.system.throughput, seen.system.counted)

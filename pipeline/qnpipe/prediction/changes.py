@@ -148,6 +148,8 @@ def apply_changes(model: Model, changes: Iterable[Change]) -> Model:
         entries, noun = getattr(model, rule.section), rule.section.removesuffix("s")
         if change.target not in entries:
             hint = suggest(change.target, entries)
+            if change.target in model.pools:
+                hint = f"It is a pool: give its size with --pool {change.target}=N, or speed up the stations in it."
             raise UsageError(f"--{change.kind}: the model has no {noun} '{change.target}'. {hint}")
         try:
             changed = rule.apply(entries[change.target], float(change.value))

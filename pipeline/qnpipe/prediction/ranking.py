@@ -123,5 +123,5 @@ def _options(network: Network, k: int) -> list[Change]:
 
 def _improved(network: Network, k: int, change: Change) -> float:
     """The station's spare servers after the change, counted at their old speed."""
-    capacity = network.capacity[k] * (FASTER if change.kind == "speedup" else 1) + (change.kind == "servers")
+    capacity = network.peak_capacity[k] * (FASTER if change.kind == "speedup" else 1) + (change.kind == "servers")
     return float((capacity - network.background[k]) * (network.replicas[k] + (change.kind == "replicas")))

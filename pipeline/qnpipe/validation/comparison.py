@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from qnpipe.errors import QnpipeError
 from qnpipe.fitting.checks.agreement import solve_levels
+from qnpipe.fitting.cleaning.incidents import without_incidents
 from qnpipe.fitting.data.coverage import SYSTEM
 from qnpipe.fitting.data.levels import Levels, find_levels
 from qnpipe.fitting.data.observations import Observations, observe
@@ -53,7 +54,8 @@ def compare(db: Connection, model: Model, spans: Sequence[Span], options: Option
     if workload.users is not None and not closed:
         model = replace(model, workloads={name: replace(workload, users=None, think_time=None, rate=0.0)})
         warnings.append("the held-out data do not count users, so the model is driven by their measured rate.")
-    levels = find_levels(seen, seen.periods, closed)
+    levels, incidents = without_incidents(find_levels(seen, seen.periods, closed), seen.system)
+    warnings += [finding.message for finding in incidents]
     if not len(levels.loads):
         raise QnpipeError("the held-out time has no load to predict. Choose another with --since and --until.")
     if np.nansum(levels.system.class_throughput) < 0.95 * levels.system.throughput.sum():

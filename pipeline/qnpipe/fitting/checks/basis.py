@@ -30,12 +30,12 @@ def find_basis(model: Model, system: System, measured: Measurements) -> tuple[Ba
         basis = "at_most"
     else:
         basis = "estimated"
-    findings = [*_of_hidden(system, curve, bottleneck), *_of_collapse(curve)]
+    findings = [*_of_hidden(system, measured, bottleneck), *_of_collapse(curve)]
     return basis, [*findings, *_to_settle(basis, capacity, curve)]
 
 
-def _of_hidden(system: System, curve: LoadCurve, bottleneck: str | None) -> list[Finding]:
-    hidden, name = system.explanation.hidden, system.limit_name
+def _of_hidden(system: System, measured: Measurements, bottleneck: str | None) -> list[Finding]:
+    hidden, name, curve = system.explanation.hidden, system.limit_name, measured.curve
     if hidden is None:
         return []
     monitored = [part.name for part in system.parts if part.name not in (name, system.delay_name)]
@@ -44,6 +44,8 @@ def _of_hidden(system: System, curve: LoadCurve, bottleneck: str | None) -> list
     text = f"{name}: {evidence}, as at {_described(hidden)}."
     if bottleneck != name:
         return [note("hidden", f"{text} It adds waiting, but {bottleneck} fills first.", name)]
+    if name in measured.stations:
+        return [warning("capacity", f"{text} It is taken to be this device, which was hardly ever idle.", name)]
     source = "" if curve.has_plateau else " Its capacity is inferred from response times alone."
     advice = "Look for a pool, a lock, a single thread, a network link or the load generator, and monitor it."
     return [warning("capacity", f"{text} No monitor shows this limit.{source} {advice}", name)]

@@ -98,9 +98,12 @@ def _littles_law(laws: Laws, station: str | None) -> Iterator[Finding]:
 def _little_data(system: Laws, stations: Sequence[StationData]) -> Iterator[Finding]:
     requests = float(system.throughput @ system.counted)
     periods = min((len(data.seconds) for data in stations), default=len(system.counted))
-    if requests < FEW_REQUESTS or periods < FEW_PERIODS:
+    if requests < FEW_REQUESTS:
         text = f"too little data: {show_count(requests, 'request')} in {show_count(periods, 'window')}"
         yield warning("little_data", f"{text}, so the intervals are rough. Measure for longer, and at several loads.")
+    elif periods < FEW_PERIODS:
+        text = f"too little data: only {show_count(periods, 'measurement')} of the load"
+        yield warning("little_data", f"{text}, so the intervals are rough. Measure at more loads.")
 
 
 def _unknown_sampling(seen: Observations, stations: Sequence[StationData]) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.least_squares import fit_line
-from qnpipe.fitting.thresholds import FEW_PERIODS, IDLE_SHARE, NEGLIGIBLE, SIGNIFICANT
+from qnpipe.fitting.thresholds import FEW_PERIODS, FULL, IDLE_SHARE, NEGLIGIBLE, SIGNIFICANT, SLIGHT
 from qnpipe.solvers.arrays import Array
 
 
@@ -75,9 +75,17 @@ def _share(data: StationData, activity: Array, floor: float) -> _Following:
     return _Following(line.coefficients[0] * scale, line.errors(floor)[0] * scale)
 
 
+def _fills_up(data: StationData) -> bool:
+    """Whether it rises with the load until it is full, which bends it far from any line."""
+    order = data.system.throughput.argsort()
+    utilization = data.own.busy[order] / data.capacity
+    never_falls = (np.diff(utilization) >= -NEGLIGIBLE).all()
+    return bool(never_falls and utilization[-1] >= max(FULL, utilization[0] + SLIGHT))
+
+
 def _is_apart(data: StationData, following: _Following, anchored: bool) -> bool:
     most = following.share + 2.5 * following.error
-    if following.clear:
+    if following.clear or _fills_up(data):
         return False
     if load_varies(data):
         return most < 0.6 or (anchored and len(data.seconds) >= 8 and following.share < 2 * following.error)

@@ -28,7 +28,10 @@ class FittedStation:
     @property
     def capacity(self) -> float:
         """The work that all replicas can do in a second."""
-        return sustained_work(self.estimate.station) * self.replicas
+        station = self.estimate.station
+        # A hidden limit that slows past its peak still has all of its servers.
+        work = max(sustained_work(station), station.servers) if station.speeds else sustained_work(station)
+        return work * self.replicas
 
     def background(self, values: Array | float) -> Array:
         """Background over all replicas as that on each. It stays short of all the capacity, as a model's must."""

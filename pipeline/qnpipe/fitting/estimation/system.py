@@ -17,11 +17,12 @@ from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
 from qnpipe.fitting.estimation.limits import monitors
 from qnpipe.fitting.estimation.limits.curve import LoadCurve, load_curve
+from qnpipe.fitting.estimation.limits.joined import closed_throughputs
 from qnpipe.fitting.estimation.limits.monitors import Reading
 from qnpipe.fitting.estimation.limits.search import Explanation, explain
 from qnpipe.fitting.estimation.think_time import response_times
 from qnpipe.fitting.estimation.workload import NAME
-from qnpipe.fitting.findings import Finding, note
+from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
 from qnpipe.model import Model, Parallel, Pool, Station, Workload
 from qnpipe.model.evidence import HIDDEN, HiddenDraws
@@ -130,15 +131,25 @@ def fit_system(
         estimates = monitored | {name: reading.estimate for name, reading in readings.items()}
         estimates = {name: _where_full(measured, name, estimate) for name, estimate in estimates.items()}
         read = [replace(part, estimate=estimates.get(part.name, part.estimate)) for part in parts]
-        system = _explained(measured, workload, read)
+        suspects = [part for part in read if part.name in readings and readings[part.name].may_be_the_limit]
+        system = _explained(measured, workload, read, suspects[0] if len(suspects) == 1 else None)
         return replace(system, score=system.score + sum(reading.score for reading in readings.values()))
 
     chosen: dict[str, Reading] = {}
     best = scored(chosen)
-    for read_as in (monitors.at_heavy_load, monitors.as_parallel):
+    for read_as, margin in (
+        (monitors.at_heavy_load, thresholds.CLEARLY_BETTER),
+        (monitors.as_parallel, thresholds.BETTER),
+    ):
         readings = {name: read_as(measured.stations[name], estimate) for name, estimate in monitored.items()}
         trial = chosen | {name: reading for name, reading in readings.items() if reading}
-        if any(readings.values()) and (rival := scored(trial)).score < best.score - thresholds.CLEARLY_BETTER:
+        if not any(readings.values()):
+            continue
+        rival = scored(trial)
+        # A station has one demand, so the curve judges the heavy loads' unfairly at the light ones. It is therefore
+        # asked only where the utilization leaves a doubt.
+        is_plain = min(reading.score for reading in readings.values() if reading) < -2 * thresholds.CLEARLY_BETTER
+        if is_plain or rival.score < best.score - margin:
             chosen, best = trial, rival
     return best
 
@@ -152,45 +163,79 @@ def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estima
     return monitors.where_full(data, estimate, utilization, work, measured.curve)
 
 
-def _explained(measured: Measurements, workload: Workload, parts: list[FittedStation]) -> System:
-    """Add the time that these stations do not explain: a delay, and a hidden queue if the curve shows one."""
+def _explained(
+    measured: Measurements, workload: Workload, parts: list[FittedStation], device: FittedStation | None
+) -> System:
+    """Add the time that these stations do not explain: a delay, and a hidden queue if the curve shows one.
+
+    A `device` is one of the stations, so far a delay, whose place such a queue would take.
+    """
     whole = next((part for part in parts if _is_whole_request(measured.stations[part.name], part)), None)
-    known = [part for part in parts if part is not whole]
+    known = [part for part in parts if part is not whole and part is not device]
     names = [part.name for part in parts]
-    limit_name, delay_name = _unused(HIDDEN, names), whole.name if whole else _unused(unexplained.NAME, names)
+    limit_name = device.name if device else _unused(HIDDEN, names)
+    delay_name = whole.name if whole else _unused(unexplained.NAME, names)
     rest, findings = (whole, []) if whole else _unexplained(measured, workload, known, delay_name)
 
+    # Score the candidates.
     busiest = _busiest_of_unknown_order(measured, known)
-    if rest is None and _time_all_waiting(measured, known):
+    if rest is None and device is None and _time_all_waiting(measured, known):
         explanation = Explanation(None, 0.0, None, (), 0.0)
     else:
         stand_ins = assemble(workload, [_as_queue(part) for part in known]) if known else None
         explanation = explain(measured.curve, stand_ins, busiest, KEPT)
-
     if explanation.variability is not None:
         known = [_uneven(part, explanation.variability) if part.name == busiest else part for part in known]
         rest, findings = _unexplained(measured, workload, known, delay_name)
+
+    # Build the best.
+    mix, hidden, delay = measured.seen.mix, explanation.hidden, explanation.delay
+    shares = rest.estimate.demand / (rest.estimate.demand @ mix) if rest else np.ones(len(mix))
+    if hidden and hidden.encloses:
+        known = _sped_to_carry(known, workload, hidden)
+    if hidden and not hidden.encloses:
+        known.append(_hidden_station(limit_name, hidden, explanation.draws, shares))
+        findings += device.estimate.findings if device else ()
+    elif device:
+        known.append(device)
+        delay -= float(device.estimate.demand @ mix)
+        limit_name = _unused(HIDDEN, names) if hidden else limit_name
+
     # With no response times, what the stations leave of a user's cycle is think time.
     is_thinking = workload.users is not None and not np.isfinite(response_times(measured.levels.system)).any()
-    if is_thinking and known:
+    if is_thinking and any(part.name in measured.stations for part in known):
         delay_name = THINK_TIME
-        think_time = unexplained.without_service(assemble(workload, known), measured.levels)
-        workload = structs.replace(workload, think_time=explanation.delay if explanation.hidden else think_time)
+        think_time = delay if hidden else unexplained.without_service(assemble(workload, known), measured.levels)
+        workload = structs.replace(workload, think_time=max(think_time, 0.0))
         findings.append(note("think_time", "No response time was logged, so think time is what the stations leave."))
-    elif is_thinking:
-        workload = structs.replace(workload, think_time=0.0)
-        findings.append(note("think_time", "No response time was logged, so it is taken as the whole cycle, N/X."))
-
-    mix = measured.seen.mix
-    shares = rest.estimate.demand / (rest.estimate.demand @ mix) if rest else np.ones(len(mix))
-    if (hidden := explanation.hidden) and not hidden.encloses:
-        known.append(_hidden_station(limit_name, hidden, explanation.draws, shares))
-    if delay_name != THINK_TIME and (hidden or is_thinking):
-        rest = _delay(delay_name, explanation, shares, measured.curve)
+    elif is_thinking or hidden or _differs(rest, delay, explanation, measured):
+        rest = _delay(delay_name, delay, explanation, shares, measured.curve)
         findings = [item for item in findings if item.kind != "unexplained"]
+    if is_thinking and delay_name != THINK_TIME:
+        workload = structs.replace(workload, think_time=0.0)
+        text = "no response time was logged, so it is taken as the whole cycle N/X, and includes any think time."
+        findings.append(warning("think_time", text))
+
     parts = [*known, rest] if rest else known
     findings = [*(finding for part in parts for finding in part.estimate.findings), *findings]
     return System(workload, parts, limit_name, delay_name, explanation, findings, explanation.score)
+
+
+def _differs(rest: FittedStation | None, delay: float, explanation: Explanation, measured: Measurements) -> bool:
+    """Whether the delay that was scored is clearly not the remainder at light load, which is then the worse guess."""
+    remainder = float(rest.estimate.demand @ measured.seen.mix) if rest else 0.0
+    return bool(explanation.draws) and abs(delay - remainder) > thresholds.MATERIAL * measured.curve.light_response
+
+
+def _sped_to_carry(parts: list[FittedStation], workload: Workload, pool: Hidden) -> list[FittedStation]:
+    """With demands scaled, by a few percent, so that a pool around them has the capacity that fits the curve."""
+    stand_ins = assemble(workload, [_as_queue(part) for part in parts])
+    factor = closed_throughputs(stand_ins, 0.0, pool.shape.servers)[-1] / pool.capacity
+    scaled = []
+    for part in parts:
+        demand, draws = part.estimate.demand * factor, part.estimate.demand_draws * factor
+        scaled.append(replace(part, estimate=replace(part.estimate, demand=demand, demand_draws=draws)))
+    return scaled
 
 
 def _unused(name: str, taken: Sequence[str]) -> str:
@@ -265,16 +310,18 @@ def _hidden_station(name: str, hidden: Hidden, draws: Sequence[Hidden | None], s
     return FittedStation(name, estimate)
 
 
-def _delay(name: str, explanation: Explanation, shares: Array, curve: LoadCurve) -> FittedStation | None:
+def _delay(
+    name: str, seconds: float, explanation: Explanation, shares: Array, curve: LoadCurve
+) -> FittedStation | None:
     """What is left of the unexplained time beside the hidden queue."""
-    if not explanation.delay > thresholds.NEGLIGIBLE / 10 * curve.light_response:
+    if not seconds > thresholds.NEGLIGIBLE / 10 * curve.light_response:
         return None
-    delays = [draw.delay for draw in explanation.draws if draw and explanation.hidden] or [explanation.delay]
+    delays = [draw.delay for draw in explanation.draws if draw and explanation.hidden] or [seconds]
     noise = np.exp(curve.noise.min() * spare_normals(1)[:, 0])
     estimate = Estimate(
         method="remainder",
         station=Station(kind="delay"),
-        demand=explanation.delay * shares,
+        demand=seconds * shares,
         demand_draws=np.outer(np.resize(delays, DRAWS) * noise, shares),
     )
     return FittedStation(name, estimate)

@@ -22,6 +22,9 @@ _SERVERS = np.unique(np.geomspace(1, 4096, 88).round()).astype(int)
 _CONTENTIONS = {0.0: 0.4, 0.5: 0.25, 0.8: 0.35}
 _FALLS = (0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.6, 1.0, 2.0, 4.0)
 _MOST_SPEEDS = 2000
+_DEMAND_ERRORS = np.array([0.92, 0.96, 0.98, 1.0, 1.02, 1.04, 1.08, 1.15])
+_DEMAND_ERROR_PRIORS = np.array([0.05, 0.1, 0.15, 0.3, 0.15, 0.1, 0.1, 0.05])
+"""A pool's capacity follows from the demands in it. Monitors give these roughly, and count work done outside it."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,14 @@ def pool_families(curve: LoadCurve, measured: Model, monitors_limit: float) -> l
     capacities = throughputs[sizes - 1]
     widths = np.diff(np.log(capacities), append=np.log(capacities[-1]))
     priors = _density(capacities, monitors_limit) * widths * thresholds.PRIOR_OF_ENCLOSING
-    return [
-        Family(Shape(int(size)), throughputs[:size] / alone, np.array([capacity]), np.array([prior]), encloses=True)
-        for size, capacity, prior in zip(sizes, capacities, priors, strict=True)
+    families = []
+    for size, natural, prior in zip(sizes.tolist(), capacities, priors, strict=True):
+        possible = np.array([_is_possible(natural * factor, curve) for factor in _DEMAND_ERRORS])
         # A pool that the stations fill before it does is no limit of its own.
-        if prior > 0 and capacity < thresholds.FULL * monitors_limit and _is_possible(capacity, curve)
-    ]
+        if prior > 0 and natural < thresholds.FULL * monitors_limit and possible.any():
+            tried, chances = natural * _DEMAND_ERRORS[possible], prior * _DEMAND_ERROR_PRIORS[possible]
+            families.append(Family(Shape(size), throughputs[:size] / alone, tried, chances, encloses=True))
+    return families
 
 
 def sudden_limits(curve: LoadCurve, capacity: float, spare_time: float) -> tuple[list[Hidden], Array]:
@@ -109,7 +114,9 @@ def _density(capacities: Array, monitors_limit: float) -> Array:
 def possible_capacities(curve: LoadCurve) -> tuple[float, float]:
     """A plateau settles the capacity. Without one, it is no less than the logs show."""
     if curve.has_plateau:
-        return curve.peak * thresholds.PLATEAU, curve.peak / thresholds.PLATEAU
+        # Throughput that was still creeping up has a little more to give.
+        most = 1 + thresholds.NEGLIGIBLE / 2 if curve.is_past_its_best else 1 / thresholds.PLATEAU
+        return curve.peak * thresholds.PLATEAU, curve.peak * most
     return curve.peak, np.inf
 
 

@@ -63,6 +63,12 @@ class LoadCurve:
         return np.asarray(more_users & (self.present >= thresholds.MORE_USERS * self.present[first]))
 
     @property
+    def is_past_its_best(self) -> bool:
+        """Whether the heaviest load of a plateau got no more done than a lighter one, or left a backlog."""
+        heaviest = np.nan_to_num(self.present if self.users is None else self.users).argmax()
+        return bool(np.any(self.backlog) or self.throughput[heaviest] < self.peak)
+
+    @property
     def has_plateau(self) -> bool:
         """Whether the logs reach capacity."""
         if self.users is not None or (self.saturated & self.near_peak).any():
@@ -89,7 +95,6 @@ def load_curve(periods: Laws, groups: Counts, users: Array | None, think_time: f
         think_time: the users' mean pause, which is 0 where no response time was logged.
     """
     periods = replace(periods, response=periods.response / _heaviness(periods))
-    groups = _without_incidents(periods.response, groups)
     levels = periods.gathered(groups, periods.counted)
     response = levels.response
     if users is not None:
@@ -120,16 +125,6 @@ def _heaviness(periods: Laws) -> Array:
     usual = requests.sum(axis=0) @ times / requests.sum()
     heaviness = ratio(requests @ times, requests.sum(axis=1) * usual)
     return np.where(heaviness > 0, heaviness, 1.0)
-
-
-def _without_incidents(response: Array, groups: Counts) -> Counts:
-    """A period that is many times slower than is usual at its load says nothing of that load."""
-    kept = groups.copy()
-    for level in np.unique(groups[(groups >= 0) & (response > 0)]):
-        here = groups == level
-        usual = np.median(response[here & (response > 0)])
-        kept[here & (response > thresholds.INCIDENT * usual)] = -1
-    return kept
 
 
 def _scatter(periods: Laws, groups: Counts, levels: Laws) -> Array:

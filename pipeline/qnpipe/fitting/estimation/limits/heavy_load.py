@@ -9,7 +9,7 @@ from qnpipe.fitting.data.laws import totals
 from qnpipe.fitting.stats.score import probabilities, scores, together
 from qnpipe.solvers.arrays import Array, ratio
 
-_POWERS = np.array([0.2, 0.35, 0.5, 0.7, 1.0, 1.3, 1.6, 2.0])
+_POWERS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 1.0, 1.15, 1.3, 1.5, 1.75, 2.0])
 _BINS = 10
 _LEAN = 4
 """A level weighs as this power of its load: one at half of the heaviest counts a sixteenth."""

@@ -25,6 +25,8 @@ class Reading:
     estimate: Estimate
     score: float
     """Of its utilization, less that of the straight line."""
+    may_be_the_limit: bool = False
+    """Whether it is a parallel device that was never idle, so that a queue which the curve shows is likely its own."""
 
 
 def is_monitored_queue(data: StationData, estimate: Estimate) -> bool:
@@ -85,9 +87,12 @@ def as_parallel(data: StationData, estimate: Estimate) -> Reading | None:
     """None unless it may be a disk, and much of its utilization does not grow with the load."""
     logged = data.logged
     may_be_disk = logged.resource != "cpu" and data.capacity == 1 and not logged.sized and logged.background is None
-    if not (may_be_disk and estimate.background >= thresholds.ROUGH):
+    if not (may_be_disk and load_varies(data, estimate.demand)):
         return None
     levels = _utilization(data, estimate)
+    in_proportion = levels.busy[-1] * levels.work[0] / levels.work[-1]
+    if levels.busy[0] - in_proportion < thresholds.ROUGH:
+        return None
     serial, parallel = heavy_load.serial_and_parallel_scores(levels)
     # At the lightest load requests overlap least, so busy time is nearest to the time that each one spends.
     factor = levels.busy[0] / levels.work[0]
@@ -95,7 +100,7 @@ def as_parallel(data: StationData, estimate: Estimate) -> Reading | None:
     text = (
         f"{data.name} serves requests in parallel or in batches: it was {show_percent(levels.busy[0])} busy at "
         f"{show_number(rates[0])} requests/s, and {show_percent(levels.busy[-1])} at {show_number(rates[1])}/s. So its "
-        "utilization is no measure of how full it is, and it is a delay. Ingest its completions and their times, "
+        "utilization is no measure of how full it is. Ingest its completions and their times, "
         f"as iostat -x gives them, or pass --servers {data.name}=1 if it serves one at a time."
     )
     delay = Estimate(
@@ -106,7 +111,7 @@ def as_parallel(data: StationData, estimate: Estimate) -> Reading | None:
         separated=estimate.separated,
         findings=(note("parallel", text, data.name),),
     )
-    return Reading(delay, parallel - serial)
+    return Reading(delay, parallel - serial, may_be_the_limit=levels.busy[-1] >= thresholds.FULL)
 
 
 def _utilization(data: StationData, estimate: Estimate) -> Utilization:

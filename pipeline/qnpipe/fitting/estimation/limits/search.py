@@ -69,7 +69,7 @@ def explain(curve: LoadCurve, measured: Model | None, busiest: str | None, count
     plain = search.alone(measured, 1 - thresholds.PRIOR_OF_HIDDEN)
     hidden = search.scored(search.families) if search.families else plain.keeping(np.zeros(1, dtype=bool))
 
-    if hidden.candidates and curve.has_plateau and search.limit > candidates.possible_capacities(curve)[1]:
+    if hidden.candidates and curve.has_plateau and search.limit > curve.peak / thresholds.PLATEAU:
         # The measured stations had room to spare on the plateau, so something else caused it.
         return search.with_hidden(hidden, hidden, count)
 

@@ -1,0 +1,51 @@
+"""Periods that were far slower than is usual at their load. They say nothing of that load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qnpipe.errors import listing
+from qnpipe.fitting import thresholds
+from qnpipe.fitting.data.laws import Laws
+from qnpipe.fitting.data.levels import Levels
+from qnpipe.fitting.findings import Finding, note, show_span
+from qnpipe.solvers.arrays import Counts, Mask
+from qnpipe.units import show_count
+
+_MAD_TO_DEVIATION = 1.48
+
+
+def without_incidents(levels: Levels, requests: Laws) -> tuple[Levels, list[Finding]]:
+    """`requests` is the system's laws by window."""
+    periods = levels.periods.of(requests)
+    slow = _slow_for_their_level(periods, levels.groups)
+    if not slow.any():
+        return levels, []
+    groups = np.where(slow, -1, levels.groups)
+    cleaned = replace(levels, groups=groups, system=periods.gathered(groups, periods.counted))
+    edges = np.diff(slow.astype(int), prepend=0, append=0)
+    spans = [
+        show_span(levels.periods.opens[first], levels.periods.closes[after - 1])
+        for first, after in zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
+    ]
+    text = (
+        f"Left out {show_count(len(spans), 'incident')} from the load levels, in which responses were far slower than "
+        f"is usual at that load: {listing(spans, 3)}."
+    )
+    return cleaned, [note("incident", text)]
+
+
+def _slow_for_their_level(periods: Laws, groups: Counts) -> Mask:
+    timed = (groups >= 0) & (periods.response > 0)
+    slow = np.zeros(len(groups), dtype=bool)
+    for level in np.unique(groups[timed]):
+        here = timed & (groups == level)
+        logs = np.log(periods.response[here])
+        excess = logs - np.median(logs)
+        limit = np.log(thresholds.INCIDENT)
+        if here.sum() >= thresholds.FEWEST_PERIODS_TO_SCREEN:
+            # Near saturation response times swing widely by themselves, so the limit follows the level's own scatter.
+            scatter = _MAD_TO_DEVIATION * np.median(np.abs(excess))
+            limit = np.clip(2 * thresholds.SIGNIFICANT * scatter, np.log1p(2 * thresholds.ROUGH), limit)
+        slow[here] = excess > limit
+    return slow
