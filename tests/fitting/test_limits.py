@@ -143,6 +143,7 @@ def test_throughput_that_falls_past_its_peak_comes_back(counters, said):
     assert fit.max_throughput == approx(rates.max(), rel=0.06)
     assert qnpipe.predict(users=users.tolist()).system.throughput.tolist() == approx(rates, rel=0.15)
     assert "falls past its peak" in said(fit, "collapse")
+    assert qnpipe.predict(users=32).ranking.max_throughput_gain.max() == approx(0.1, abs=0.01)
     opened = qnpipe.predict(rate=0.8 * rates.max()).system.iloc[0]
     assert (opened.stable, opened.max_throughput) == (True, approx(fit.max_throughput))
 
@@ -164,6 +165,48 @@ def test_a_disk_that_reads_80_percent_at_one_user_still_has_fivefold_to_give(cou
     assert (fit.basis, fit.bottleneck) == ("at_least", None)
     assert "in parallel" in said(fit, "parallel")
     assert qnpipe.predict(users=5).system.throughput[0] == approx(500, rel=0.02)
+
+
+def test_a_parallel_disk_on_its_plateau_is_the_bottleneck_with_its_servers(counters):
+    users = np.array([1, 2, 4, 8, 16])
+    rates = np.array([closed_throughput(n, 0.002, lambda k: min(k, 4) / 0.008) for n in users])
+    closed_levels(counters, users, rates, disk={"utilization": 1 - 0.2**users})
+    fit = qnpipe.fit()
+    assert (fit.bottleneck, fit.model.stations["disk"].servers) == ("disk", 4)
+    assert qnpipe.predict(users=32, speedup={"disk": 2}).system.throughput[0] == approx(1000, rel=0.05)
+
+
+def test_a_thread_is_found_though_its_hosts_monitor_counts_a_little_more(counters):
+    users = [1, 2, 4, 8, 16]
+    rates = np.array([closed_throughput(n, 0.002, lambda _: 200) for n in users])
+    closed_levels(counters, users, rates, cpu={"utilization": 0.0054 * rates / 16, "servers": 16})
+    fit = qnpipe.fit()
+    assert fit.model.pools["hidden"].size == 1
+    assert qnpipe.predict(users=users).system.throughput.tolist() == approx(rates, rel=0.03)
+    with pytest.raises(qnpipe.UsageError, match="--pool hidden=N"):
+        qnpipe.predict(speedup={"hidden": 2})
+
+
+def test_an_overloaded_system_is_not_promised_more_than_it_did(counters):
+    counters(
+        interval=300,
+        arrivals=300 * np.array([20, 50, 80, 120, 150]),
+        completions=300 * np.array([20, 50, 80, 100, 99]),
+        response_time=[0.0125, 0.02, 0.05, 9, 21],
+    )
+    assert qnpipe.fit().max_throughput == approx(100, rel=0.015)
+
+
+def test_an_outage_is_named_and_does_not_bend_the_response_times(counters, said):
+    rng = np.random.default_rng(0)
+    rates = 25 + 15 * np.sin(np.arange(96) / 96 * 4 * np.pi)
+    response = (0.03 + 0.01 / (1 - 0.01 * rates)) * rng.normal(1, 0.01, 96)
+    response[40:42] = 0.15
+    counters(interval=1800, throughput=rates, response_time=response)
+    counters("cpu", interval=1800, utilization=0.01 * rates)
+    fit = qnpipe.fit()
+    assert "2026-01-01 20:00:00 to 2026-01-01 21:00:00" in said(fit, "incident")
+    assert fit.model.stations["unexplained"].demand["all"] == approx(0.03, rel=0.02)
 
 
 def test_a_forecast_leans_on_the_heaviest_levels(counters):
