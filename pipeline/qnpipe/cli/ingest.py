@@ -103,6 +103,6 @@ def _describe(file: "Outcome") -> list[str]:
         f"{file.path}: {file.format}, {show_count(file.rows_kept, 'row')} kept, "
         f"{file.rows_skipped:,} skipped, {file.rows_rejected:,} rejected{grown}",
         f"{file.first_time:%Y-%m-%d %H:%M:%S} to {file.last_time:%Y-%m-%d %H:%M:%S} UTC",
-        f"stations: {listing(file.stations)}; classes: {listing(file.classes)}",
+        *([f"stations: {listing(file.stations)}; classes: {listing(file.classes)}"] if file.stations else []),
         *(f"note: {note}" for note in file.notes),
     ]

@@ -76,6 +76,8 @@ class Reading:
     counters: str | None = None
     cores: str | None = None
     """The cores of the counters' CPU stations, as in sql/schema/core_readings.sql."""
+    pools: str | None = None
+    """Rows as in sql/schema/pool_readings.sql, each with the number of the file's `rows` that it stands for."""
     spans: str | None = None
     vantage: Literal["server", "proxy", "client", "trace"] = "server"
     """Who wrote the file. Files of one vantage add up; of several that saw the same work, the laws take one."""

@@ -141,5 +141,5 @@ def summary(db: Connection, path: Path | str, source_id: int, status: Status) ->
         [source_id],
     ).fetchall()
     counts = (read, kept, skipped, rejected)
-    found = (tuple(notes), tuple(stations), tuple(classes))
+    found = (tuple(notes), tuple(stations or ()), tuple(classes or ()))  # A file of pools has neither.
     return Outcome(str(path), status, reject, source_id, format_name, *counts, first, last, *found)

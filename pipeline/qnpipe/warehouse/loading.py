@@ -25,6 +25,7 @@ SOURCE_TABLES = (
     "spans",
     "readings",
     "core_readings",
+    "pool_readings",
     "coverage",
     "superseded",
     "reductions",
@@ -66,6 +67,9 @@ def load(log: Log, source_id: int, format_name: str, reading: Reading, strict: b
         stored += _insert(db, source_id, "readings", checked, None)
     if reading.cores:
         _insert_cores(db, source_id, reading.cores)
+    if reading.pools:
+        sound = "null::bigint as record, null::varchar as problem, false as skip, null::varchar as text"
+        stored += _insert(db, source_id, "pool_readings", f"select *, {sound} from ({reading.pools})", None)
     if reading.spans:
         _define_found(log, "found_spans", reading.spans, SPAN_COLUMNS)
         stored += _insert(db, source_id, "spans", "select * from found_spans", None)
@@ -222,11 +226,13 @@ def _record(log: Log, source_id: int, format_name: str, vantage: str, counts: Co
         "options": msgspec.json.encode(log.options).decode(),
         "notes": log.notes,
     }
+    tables = ["spans"] if vantage == "trace" else ["coverage", "pool_readings"]
+    times = " union all ".join(f"select source_id, start_time, end_time from {table}" for table in tables)
     log.db.execute(
         f"""insert into sources by name
         select {", ".join(f"${name} as {name}" for name in row)},
             min(start_time) as first_time, greatest(max(start_time), max(end_time)) as last_time,
             now() at time zone 'UTC' as ingested_at
-        from {"spans" if vantage == "trace" else "coverage"} where source_id = $source_id""",
+        from ({times}) where source_id = $source_id""",
         row,
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from qnpipe.errors import listing
 from qnpipe.readers.intervals import increments
 from qnpipe.readers.json_stream import json_events
 from qnpipe.readers.log import Log
@@ -75,6 +76,7 @@ def _read(log: Log) -> Reading:
     added = increments(log, "select * from series_points where is_total", ["series", "stretch"], ["amount"])
     db.execute(f"create or replace temp view series_increments as {added}")
     db.execute(f"create or replace temp table series_intervals as {sql('loading/series_intervals')}")
+    db.execute(f"create or replace temp table series_pools as {sql('loading/series_pools')}")
     _check(log)
     _note(log)
     db.execute("create or replace temp view monitored as from series_intervals where kind <> 'station'")
@@ -89,7 +91,9 @@ def _read(log: Log) -> Reading:
         select concat_ws(', ', stamp, figure) as text, 'a point is not a time and a number' as problem, 1 as rows
         from points semi join roles using (position) where end_time is null or amount is null"""
     [(used,)] = db.execute(f"select coalesce(sum(rows), 0) from ({query})").fetchall()
-    return Reading(counters=query, cores=monitored.cores, skipped=points - used)
+    [(of_pools,)] = db.execute("select coalesce(sum(rows), 0) from series_pools").fetchall()
+    pools = "from series_pools" if of_pools else None
+    return Reading(counters=query, cores=monitored.cores, pools=pools, skipped=points - used - of_pools)
 
 
 def _check(log: Log) -> None:
@@ -104,7 +108,7 @@ def _check(log: Log) -> None:
     [(intervals, mixed, beyond, above)] = log.db.execute("""
         select count(*), bool_or(means > 1), count(*) filter (where is_beyond), max(utilization)
         from series_intervals""").fetchall()
-    if not intervals:
+    if not intervals and not log.db.execute("from series_pools limit 1").fetchall():
         raise log.error("no series has two points in a row, which an interval takes. Widen the query's time range.")
     if mixed:
         raise log.error("several series give one station's mean. Pass --map station=LABEL to tell them apart.")
@@ -143,6 +147,8 @@ def _note(log: Log) -> None:
     for query, note in notes.items():
         if log.db.execute(f"{query} limit 1").fetchall():
             log.note(note)
+    if pools := log.db.execute("select distinct pool from series_pools order by pool").fetchall():
+        log.note(f"Pools, which are kept in pool_gauges: {listing(name for (name,) in pools)}.")
 
 
 def _is_response(log: Log) -> bool:

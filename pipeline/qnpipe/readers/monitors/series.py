@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qnpipe.errors import UsageError, listing, suggest
 from qnpipe.readers.log import Log
+from qnpipe.readers.monitors import pool_series
 from qnpipe.readers.reading import NotALog
 from qnpipe.units import SECONDS
 
@@ -36,7 +37,10 @@ _UNITS = {"seconds": "s", "milliseconds": "ms", "millis": "ms", "ms": "ms", "mic
 
 class Role(NamedTuple):
     kind: str
-    """`cpu` for a core's modes, `process` for CPU-seconds used, `disk`, or `station` for anything else."""
+    """`cpu` for a core's modes, `process` for CPU-seconds used, `disk`, `pool`, or `station` for anything else.
+
+    A pool has its replica as `host`, its login as `class_` and its exporter as `mode`.
+    """
     host: str | None
     name: str | None
     quantity: str
@@ -47,7 +51,7 @@ class Role(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        return self.quantity not in (*GAUGES, "quota", "period")
+        return self.quantity not in (*GAUGES, *pool_series.GAUGES, "quota", "period")
 
 
 def roles(log: Log, every: Sequence[Labels]) -> list[Role | None]:
@@ -59,6 +63,7 @@ def roles(log: Log, every: Sequence[Labels]) -> list[Role | None]:
         raise log.error(f"--map: no series is named '{wanted}'. {suggest(wanted, names)}")
     found = _mapped(log, every, fields)
     found = found if any(found) else _known(log, every)
+    found = [role or _pool(each) for each, role in zip(every, found, strict=True)]
     unused = sorted({_name(each) for each, role in zip(every, found, strict=True) if role is None})
     if not any(found):
         raise NotALog(
@@ -110,6 +115,12 @@ def _resource(labels: Labels) -> Role | None:
     return None
 
 
+def _pool(labels: Labels) -> Role | None:
+    if (series := pool_series.pool_series(labels)) is None:
+        return None
+    return Role("pool", series.replica, series.pool, series.quantity, series.login, series.scale, mode=series.exporter)
+
+
 def _is_container(labels: Labels) -> bool:
     return (labels.get("container") or (None if "pod" in labels else labels.get("name"))) not in (None, "", "POD")
 
@@ -121,7 +132,8 @@ def _container(labels: Labels) -> str | None:
 
 def _timer(labels: Labels) -> str | None:
     family, _, ending = _name(labels).rpartition("_")
-    return family if ending in ("count", "sum") and _TIMER.fullmatch(family) else None
+    is_timer = ending in ("count", "sum") and _TIMER.fullmatch(family)
+    return family if is_timer and not family.startswith(pool_series.PREFIXES) else None
 
 
 def _request(log: Log, labels: Labels, jobs: int) -> Role:
