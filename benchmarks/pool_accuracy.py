@@ -177,7 +177,7 @@ def main():
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
     parser.add_argument("--models", type=int, default=20, help="of each kind")
     parser.add_argument("--requests", type=int, default=40_000)
-    parser.add_argument("--first", type=int, default=100, help="the solver was developed on seeds below 100")
+    parser.add_argument("--first", type=int, default=200, help="the solver was developed on seeds below 200")
     parser.add_argument("-v", action="store_true")
     options = parser.parse_args()
     print("Each cell is the median error, the worst, and how many are within 15%.\n")

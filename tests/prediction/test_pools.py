@@ -100,6 +100,14 @@ def test_a_single_thread_is_pollaczek_and_khinchines_queue_and_its_classes_wait_
     assert (solution.max_throughput.item(), solution.bottlenecks()) == (approx(5), ("thread",))
 
 
+@pytest.mark.parametrize("scv", [0, 4])
+@pytest.mark.parametrize("workers", [11, 201])
+def test_a_lock_keeps_pollaczek_and_khinchines_wait_inside_a_pool(scv, workers):
+    pools = {"lock": Pool(size=1, holds=["row"]), "workers": Pool(size=workers, holds=["row"])}
+    solution = solve(pooled(Workload(rate=8), {"row": delay(0.1, service_scv=scv)}, **pools))
+    assert solution.response_time.item() == approx(0.1 + 0.4 * (1 + scv) / 2, rel=1e-6)
+
+
 def test_only_requests_that_visit_take_a_token():
     # A quarter of 8/s hold the lock for 0.25 s: M/M/1 at half load, whose wait is 0.25 s.
     stations = {"row": Station(kind="delay", service_time=0.25, visits=0.25), "call": delay(1.0)}

@@ -26,10 +26,11 @@ class ExclusivePool(PoolPart):
 
     def solve(self) -> None:
         size = self.pool.size
-        inner = self.solve_inside(size)
+        inner, present = self.layer_inside(size).filling(size, self.flows)
+        self.set_delay(inner)
         spent = time_spent(inner).sum(axis=2)
-        speeds = np.arange(1, size + 1) / (spent @ self.flows)
-        work = self.limiting_work(time_spent(inner), self.flows)
+        speeds = present / (spent @ self.flows)
+        work = self.limiting_work(time_spent(inner), present, self.flows)
         self.set_variability(work)
         self.demand = work.sum(axis=1)
         self.step = 1 / (speeds[-1] * (self.flows @ self.asks))
@@ -63,15 +64,15 @@ class ExclusivePool(PoolPart):
 
     def meet(self, found: Found | None) -> Table:
         assert found
-        size = self.pool.size
-        outcomes = self.by_place @ found.chances[:, size:].T
+        steps = self.inner.shape[1]
+        outcomes = self.by_place @ found.chances[:, steps:].T
         # Each place past the first of a line that loses nobody adds one step.
         excess, step = found.excess, self.step * self.variability
         if not self.loses:
             outcomes[WAIT] += step * excess
             outcomes[WAIT_SQUARED] += step**2 * (2 * excess + found.excess_squared)
             outcomes[WAIT_SQUARED] += step * self.step * self.scv * excess
-        holding = found.chances[:, :size].copy()
+        holding = found.chances[:, :steps].copy()
         holding[:, -1] += outcomes[SERVED]
         outcomes[REACHED], outcomes[SERVED] = 1.0, holding.sum(axis=1) if self.loses else 1.0
         table = averaged(holding, self.inner)

@@ -46,6 +46,16 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True)
+class _Curve:
+    steps: Counts
+    """The populations of the product-form network."""
+    present: Array
+    """The real population that goes with each."""
+    throughput: Array
+    table: Table
+
+
+@dataclass(frozen=True)
 class Layer:
     network: Network
     pool: int | None
@@ -74,6 +84,22 @@ class Layer:
 
     def at_users(self, users: Counts, mix: Array, think: float = 0.0, flows: Array | None = None) -> Table:
         """With each number of users, whose requests have this mix, beside any open flows."""
+        curve = self._curve(users, mix, think, flows)
+        return interpolated(curve.table, curve.present, users, curve.throughput)
+
+    def filling(self, size: int, mix: Array) -> tuple[Table, Array]:
+        """The table and the population at each step from one request to a full pool.
+
+        The steps are those of the product-form network, and not single requests. A pool that is seldom full then
+        keeps the effect of variable service inside it, which a fixed number of requests would hide.
+        """
+        curve = self._curve(np.array([size]), mix, 0.0, None)
+        steps = max(round(float(np.interp(size, curve.present, curve.steps))), min(size, 2))
+        present = np.interp(np.arange(1, steps + 1), curve.steps, curve.present)
+        present = 1 + (size - 1) * ratio(present - present[0], present[-1] - present[0], 1.0)
+        return interpolated(curve.table, curve.present, present, curve.throughput), present
+
+    def _curve(self, users: Counts, mix: Array, think: float, flows: Array | None) -> _Curve:
         loads = np.minimum(self.work(0 * mix if flows is None else flows), NEARLY_FULL * self.capacity)
         delay = sum(float(mix @ (part.delay * self.reach[:, part.place])) for part in self.parts)
         closed = ClosedNetwork(
@@ -84,13 +110,13 @@ class Layer:
         )
         most = last = max(int(users.max()), 2)
         while True:
-            table, throughput = self._product_form(closed, loads, _populations(last, users))
+            steps = _populations(last, users)
+            table, throughput = self._product_form(closed, loads, steps)
             cycle = think + time_spent(table).sum(axis=2) @ mix
             present = _present(closed, throughput, cycle)
             if present[-1] >= most * NEARLY_FULL or last >= _FURTHEST * most:
-                break
+                return _Curve(steps, present, present / cycle, table)
             last *= 2
-        return interpolated(table, present, users, present / cycle)
 
     def _product_form(self, closed: ClosedNetwork, loads: Array, users: Counts) -> tuple[Table, Array]:
         """The table and the throughput at each population. An arrival finds the network as it is with one fewer."""
@@ -123,7 +149,7 @@ class Layer:
         return table
 
 
-def interpolated(table: Table, known: Array | Counts, wanted: Counts, throughput: Array) -> Table:
+def interpolated(table: Table, known: Array | Counts, wanted: Array | Counts, throughput: Array) -> Table:
     """From rows at the known populations. Below the first it is the first, and past the last it keeps its slope.
 
     Requests are weighted by their throughput, so that what is interpolated is amounts a second, which capacities bound.

@@ -85,22 +85,22 @@ class PoolPart(ABC):
     @abstractmethod
     def meet(self, found: Found | None) -> Table: ...
 
-    def solve_inside(self, most: int) -> Table:
-        """With 1 to `most` requests past the line."""
-        layer = self.build(self.network, self.place, Traffic(self.flows, self.traffic.kept, users=most))
-        inner = layer.at_users(np.arange(1, most + 1), self.flows)
-        self.delay = time_spent(inner[:, 0]).sum(axis=1) * self.passing
-        return inner
+    def layer_inside(self, most: int) -> Layer:
+        """For up to `most` requests past the line."""
+        return self.build(self.network, self.place, Traffic(self.flows, self.traffic.kept, users=most))
 
-    def limiting_work(self, spent: Array, flows: Array) -> Array:
+    def set_delay(self, inner: Table) -> None:
+        self.delay = time_spent(inner[:, 0]).sum(axis=1) * self.passing
+
+    def limiting_work(self, spent: Array, counts: Array, flows: Array) -> Array:
         """By class and station: its part in what limits throughput with the most requests. Flows weight it to 1.
 
-        `spent` is the time by class and place with 1, 2, 3... requests. A place's part is the share of one more
+        `spent` is the time by class and place with each count of requests. A place's part is the share of one more
         request that ends up there. The part of a line for tokens belongs to the stations where those tokens are held.
         """
         network, count = self.network, len(self.network.stations)
         total = self.flows @ spent[-2:]
-        present = np.arange(1.0, len(spent) + 1)[-2:, None] * total / total.sum(axis=1, keepdims=True)
+        present = counts[-2:, None] * total / total.sum(axis=1, keepdims=True)
         growth = np.maximum(np.diff(present, axis=0, prepend=0.0)[-1], 1e-12 * present[-1])
         work = ratio(network.class_demand, self.flows @ network.class_demand) * growth[:count]
         for k in count + np.flatnonzero(growth[count:]):

@@ -58,14 +58,18 @@ class SharingPool(PoolPart):
         growth *= ratio(added, (self.flows @ growth).sum())
         growth[:, self.place] *= self.variability
         self.growth = growth[:, self.within]
-        self.demand = self.limiting_work(spent, self.flows).sum(axis=1)
+        self.demand = self.limiting_work(spent, np.arange(1.0, most + 1), self.flows).sum(axis=1)
         self.queue = queue_of(np.append(np.arange(1, most) / times[:-1], 1 / added))
         self.table = table[..., self.within]
 
     def _by_count(self, most: int) -> Table:
         """With 1 to `most` requests."""
-        inner = self.solve_inside(most)
-        self.set_variability(self.limiting_work(time_spent(inner[:, : self.pool.size]), self.flows * self.takers))
+        inner = self.layer_inside(most).at_users(np.arange(1, most + 1), self.flows)
+        self.set_delay(inner)
+        to_full = np.arange(1.0, self.pool.size + 1)
+        self.set_variability(
+            self.limiting_work(time_spent(inner[:, : self.pool.size]), to_full, self.flows * self.takers)
+        )
         steps = math.ceil(math.log(most) / math.log(_COUNT_RATIO))
         counts = np.unique(np.geomspace(1, most, steps).round().astype(np.int64))
         table = self._at_counts(inner, counts)
