@@ -46,6 +46,16 @@ def test_headroom_opens_with_the_fits_own_capacity_and_peak(logged, stored, firs
     assert (rows.station.fillna("").tolist(), rows.basis[0]) == (stations, stored[0])
 
 
+@pytest.mark.parametrize(("bottleneck", "stations"), [("pool", ["pool", "db", "web"]), ("web", ["db", "web"])])
+def test_bottlenecks_opens_with_a_limit_that_no_monitor_shows(logged, bottleneck, stations):
+    qnpipe.fit(background={"db": 0, "web": 0})
+    with duckdb.connect("qnpipe.duckdb") as db:
+        db.execute("update fits set bottleneck = ?", [bottleneck])
+    rows = qnpipe.query("bottlenecks")
+    assert rows.station.tolist() == stations
+    assert rows.note.notna().tolist() == rows.mean_utilization.isna().tolist() == [name == "pool" for name in stations]
+
+
 def test_named_queries_need_only_the_tables_of_the_analysts_copy(logged):
     with duckdb.connect() as copy:
         copy.execute("attach 'qnpipe.duckdb' as whole (read_only); use whole")

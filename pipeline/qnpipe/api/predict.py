@@ -75,7 +75,7 @@ def predict(
     if fit or db is not None:
         from qnpipe.warehouse.predictions import store_predictions
 
-        store_predictions(db, fit.fit_id if fit else None, tables["system"], tables["stations"])
+        store_predictions(db, fit.fit_id if fit else None, tables)
     return prediction
 
 
@@ -84,9 +84,11 @@ def _page(prediction: Prediction, db: PathLike | None, fit: "StoredFit | None", 
 
     if fit is None:
         return render_page(prediction, None, sizing)
+    from qnpipe.readers.reading import MADE_UP_ORIGIN
     from qnpipe.validation.summary import summarize
     from qnpipe.warehouse.fits import fit_evidence
 
     windows, validation = fit_evidence(db, fit)
+    timed = fit.span[0] != MADE_UP_ORIGIN
     summary = summarize(validation) if validation.num_rows else None
-    return render_page(prediction, Measured(fit.span, windows, validation, summary), sizing)
+    return render_page(prediction, Measured(fit.span, windows, validation, summary, timed), sizing)

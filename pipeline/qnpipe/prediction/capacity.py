@@ -34,7 +34,8 @@ def hidden_limit(model: Model) -> str | None:
     if model.fit is None or model.fit.basis is None:
         return None
     name = model.fit.draws.hidden.name if model.fit.draws and model.fit.draws.hidden else HIDDEN
-    return name if name in model.stations or name in model.pools else None
+    # The name is longer where the logs have a station called that. A pool whose size the logs show has another.
+    return name if name.startswith(HIDDEN) and (name in model.stations or name in model.pools) else None
 
 
 def capacity_of(batch: Batch, row: int = 0, workload: int = 0) -> Capacity:
@@ -51,7 +52,7 @@ def capacity_of(batch: Batch, row: int = 0, workload: int = 0) -> Capacity:
     if most is None:
         return Capacity(max_throughput=None)
     names = solution.bottlenecks(row)
-    hidden = model.fit is not None and HIDDEN in names
+    hidden = hidden_limit(model) in names
     if basis and changed:
         basis = None if hidden else "at_most"
     low, high = (_known(end[row, workload]) for end in batch.intervals["max_throughput"])

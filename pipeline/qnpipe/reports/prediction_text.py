@@ -13,9 +13,10 @@ from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.solution import Solution
 from qnpipe.reports.capacity_text import NO_UPPER_END, capacity_sentences, full_capacity, has_no_upper_end
+from qnpipe.reports.pool_text import parallel_sentences, pool_advice, pool_table
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence, ranking_table
 from qnpipe.reports.terminal import print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent
+from qnpipe.units import show_count, show_duration, show_lost, show_number, show_percent
 
 MOST_SCENARIOS = 12
 MOST_WHAT_IFS = 6
@@ -34,7 +35,7 @@ def print_prediction(prediction: Prediction) -> None:
     if len(batches) * loads == 1:
         say()
         _print_stations(batches[0].solution)
-        _print_pools(prediction)
+        _print_layers(batches[0].solution)
     say()
     if any(prediction.tables["system"]["extrapolated"].to_pylist()):
         say("* Extrapolation: beyond the highest load that the fit measured.")
@@ -43,6 +44,8 @@ def print_prediction(prediction: Prediction) -> None:
     # What `hidden` means is said once, however many what-ifs meet it.
     for line in dict.fromkeys(line for number in shown for line in _verdict(batches[number]).split("\n")):
         say(line)
+    if len(batches) == 1 and (advice := pool_advice(batches[0].solution, -1)):
+        say(" ".join(advice))
     if settling := _settling(batches):
         say(settling)
     if following := next_sentence(batches[0].solution):
@@ -97,7 +100,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                     *[item["workload"]] * several,
                     "* " * bool(item["extrapolated"]) + (f"{item['rate']:,.6g}/s" if users is None else f"{users:,}"),
                     f"{show_number(item['throughput'], 4)}/s",
-                    *([show_percent(item["lost"])] if network.loses else []),
+                    *([show_lost(item["lost"])] if network.loses else []),
                     endless if item["response_time"] is None else show_duration(item["response_time"]),
                     *[_response_interval(item)] * bool(batches[0].versions),
                     show_duration(item["response_time_p95"]),
@@ -106,6 +109,8 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                 ]
             )
     print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
+    if network.loses:
+        say("Throughput and response times count only the requests that are not lost.")
 
 
 def _response_interval(item: Mapping[str, Any]) -> str:
@@ -133,20 +138,12 @@ def _print_stations(solution: Solution) -> None:
         say(f"(the busiest {len(busiest)} of {len(network.stations):,} stations)")
 
 
-def _print_pools(prediction: Prediction) -> None:
-    rows = [
-        [
-            item["pool"],
-            f"{item['size']:,}",
-            show_percent(item["utilization"]),
-            show_duration(item["waiting_time"]),
-            show_duration(item["holding_time"]),
-        ]
-        for item in prediction.tables["pools"].to_pylist()
-    ]
-    if rows:
+def _print_layers(solution: Solution) -> None:
+    for sentence in parallel_sentences(solution):
+        say(sentence)
+    if pools := pool_table(solution, 0):
         say()
-        print_table(["pool", "size", "busy", "wait", "held for"], rows)
+        print_table(*pools)
 
 
 def _settling(batches: Sequence[Batch]) -> str | None:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from qnpipe.model.evidence import HIDDEN
+from qnpipe.model import Model
+from qnpipe.prediction.capacity import hidden_limit
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.ranking import FASTER, focus, next_bottleneck
 from qnpipe.prediction.result import Prediction, batches_of
@@ -24,17 +25,25 @@ def ranking_table(prediction: Prediction, most: int) -> Table:
     rows = [
         [
             row["station"],
-            _pool_change(row) if row["change"] == "pool" else _CHANGES[row["change"]],
+            _pool_change(row, network.model) if row["change"] == "pool" else _CHANGES[row["change"]],
             _change(row["response_time_gain"], -1),
             _change(row["max_throughput_gain"], 1),
             "not known" if row["bottleneck"] in unsure else row["bottleneck"] or "-",
         ]
         for row in helpful[:most]
     ]
-    return Table(["station", "with", "response time", "capacity", "bottleneck then"], rows, (0, 1, 4))
+    return Table(
+        ["station or pool" if network.pools else "station", "with", "response time", "capacity", "bottleneck then"],
+        rows,
+        (0, 1, 4),
+    )
 
 
-def _pool_change(row: dict[str, Any]) -> str:
+def _pool_change(row: dict[str, Any], model: Model) -> str:
+    if row["station"] == hidden_limit(model):
+        return f"room for {row['size']:,} at once"
+    if model.pools[row["station"]].size == 1:
+        return f"a size of {row['size']:,}, if it need not be a lock"
     enough = " (more adds no capacity)" if row["useful_size"] and row["size"] >= row["useful_size"] else ""
     return f"a size of {row['size']:,}{enough}"
 
@@ -66,6 +75,9 @@ def next_sentence(solution: Solution) -> str:
         return ""
     rate = "at least " * bool(solution.network.place_at_least[places[row]]) + show_number(throughputs[row].sum())
     name = solution.network.places[places[row]]
-    if name == HIDDEN and solution.network.model.fit:
+    caveat = ""
+    if name == hidden_limit(solution.network.model):
         name += f" ({WHAT_IS_HIDDEN})"
-    return f"The next bottleneck is {name}, which can carry {rate} requests/s."
+    elif solution.network.model.fit:
+        caveat = ", unless a limit that the logs do not show comes first"
+    return f"The next bottleneck is {name}, which can carry {rate} requests/s{caveat}."

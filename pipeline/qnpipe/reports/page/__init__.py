@@ -11,6 +11,7 @@ from qnpipe.reports.error_text import OVERLOADED_NOTE, own_error_sentence
 from qnpipe.reports.page import curves, own_levels, stations, words
 from qnpipe.reports.page.network import diagram
 from qnpipe.reports.page.words import Measured
+from qnpipe.reports.pool_text import pool_table
 from qnpipe.reports.ranking_text import load_in_focus, ranking_table
 from qnpipe.reports.sizing_text import sizing_sentences, sizing_tables
 from qnpipe.reports.terminal import visible
@@ -50,7 +51,8 @@ def render_page(prediction: Prediction, measured: Measured | None, sizing: Sizin
         ranking=ranking_table(prediction, _MOST_RANKED),
         utilization=stations.utilization_bars(solution, row),
         times=stations.time_bars(solution, row),
-        timeline=measured and stations.timeline(measured.windows),
+        pools=pool_table(solution, row),
+        timeline=measured and stations.timeline(measured.windows, measured.timed),
         network=diagram(solution, row),
         validation=words.held_out_table(measured),
         verdict=words.validation_sentence(measured, fit is not None),

@@ -36,7 +36,7 @@ def charts(batches: Sequence[Batch]) -> list[Chart]:
         axis = "Users" if network.closed[0] else "Arrival rate (requests/s)"
     else:
         row = focus(batches[0].solution)
-        busiest = np.nanmax(batches[0].solution.utilization[row], initial=0.05)
+        busiest = np.nanmax(batches[0].solution.place_utilization[row], initial=0.05)
         loads = np.linspace(0, ticks(max(150, 110 / busiest))[-1], 31)[1:]
         table = loads[:, None] / 100 * batches[0].solution.loads[row]
         table = np.where(network.closed, np.ceil(table - 1e-9), table)
@@ -54,6 +54,13 @@ def charts(batches: Sequence[Batch]) -> list[Chart]:
             chart.line(f"line c{number}", loads[rows], values[number], label)
         if single and network.model.fit:
             draw_measured(chart, network.model.fit, points[0], measure)
+        drawn.append(chart)
+    if network.loses:
+        lost = np.array([batch.solution.lost[rows, w] for batch, w, _ in lines])
+        top = max(100 * float(np.nanmax(lost, initial=0)), 1)
+        chart = Chart("Requests lost", axis, "Turned away or timed out (%)", loads.max() or 1, ticks(top), 100)
+        for number, (_, _, label) in reversed(list(enumerate(lines))):
+            chart.line(f"line c{number}", loads[rows], lost[number], label)
         drawn.append(chart)
     return drawn
 

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from qnpipe.prediction.capacity import hidden_limit
+from qnpipe.prediction.layers.solution import LayeredSolution
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.solution import Solution
 from qnpipe.reports.page.chart import Chart
 from qnpipe.reports.page.curves import MOST_LINES
+from qnpipe.reports.pool_text import parallel_sentences
 from qnpipe.reports.terminal import Table
-from qnpipe.solvers.arrays import Array, ratio
+from qnpipe.solvers.arrays import ratio
 from qnpipe.units import show_duration, show_number, show_percent
 
 MOST_BARS = 15
@@ -33,34 +36,49 @@ class Bars(NamedTuple):
 
 
 def utilization_bars(solution: Solution, row: int) -> Bars:
-    busy, names = solution.utilization[row], solution.network.stations
+    busy, names = solution.place_utilization[row], _labels(solution)
     order = [k for k in np.argsort(-busy, kind="stable").tolist() if np.isfinite(busy[k])]
     if not order:
         return Bars([], "No station's capacity is known, and so no share of it.")
     bars = []
     for k in order[:MOST_BARS]:
-        width, first = 100 * min(busy[k], 1), bool(solution.is_bottleneck[row, k])
+        width, first = 100 * min(busy[k], 1), bool(solution.fills_first[row, k])
         bars.append(Bar(names[k], show_percent(busy[k]), width * (not first), width * first))
     rest = order[MOST_BARS:]
     return Bars(bars, f"The other {len(rest):,} are at most {busy[rest[0]]:.0%} busy." if rest else "")
+
+
+def _labels(solution: Solution) -> list[str]:
+    network = solution.network
+    kinds = dict.fromkeys(network.pools, "pool")
+    if hidden := hidden_limit(network.model):
+        kinds[hidden] = "inferred"
+    return [f"{name} ({kinds[name]})" if name in kinds else name for name in network.places]
 
 
 def time_bars(solution: Solution, row: int) -> Bars:
     """Service and waiting, for the mean request. There are none with no steady state."""
     if not solution.stable[row]:
         return Bars([], "The model has no steady state at this load, and so no times.")
-    weights: Array = solution.offered[row] if solution.offered[row].any() else np.ones(solution.loads.shape[1])
-    total = weights @ solution.residence_time[row] / weights.sum()
-    service = np.minimum(weights @ solution.network.demand / weights.sum(), total)
+    network = solution.network
+    served = solution.proportions[row] @ (network.mix * (1 - solution.class_lost[row]))
+    shares = ratio(served, served.sum())
+    total = shares @ solution.class_residence_time[row]
+    service = np.minimum(shares @ network.class_demand, total)
+    if isinstance(solution, LayeredSolution):
+        total = np.append(total, shares @ solution.class_pool_wait[row])
+        service = np.pad(service, (0, len(network.pools)))
     calm, hot = (100 * ratio(part, total.max()) for part in (service, total - service))
     order = [k for k in np.argsort(-total, kind="stable").tolist() if total[k] > 0]
-    bars = [Bar(solution.network.stations[k], show_duration(total[k]), calm[k], hot[k]) for k in order[:MOST_BARS]]
+    names = _labels(solution)
+    bars = [Bar(names[k], show_duration(total[k]), calm[k], hot[k]) for k in order[:MOST_BARS]]
     rest = order[MOST_BARS:]
     others = f"The other {len(rest):,} take {show_duration(total[rest].sum())}. " * bool(rest)
-    return Bars(bars, f"{others}In all: {show_duration(total.sum())}.")
+    whole = f"In all: {show_duration(shares @ solution.class_response_time[row])}."
+    return Bars(bars, " ".join([f"{others}{whole}", *parallel_sentences(solution)]))
 
 
-def timeline(windows: pa.Table) -> Chart | None:
+def timeline(windows: pa.Table, timed: bool) -> Chart | None:
     """The stations that were busiest at their peaks."""
     series: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(windows.to_pylist(), key=lambda row: row["start_time"]):
@@ -70,9 +88,11 @@ def timeline(windows: pa.Table) -> Chart | None:
         return None
     first = min(rows[0]["start_time"] for rows in series.values())
     span = (max(rows[-1]["end_time"] for rows in series.values()) - first).total_seconds() or 1.0
-    chart = Chart("Measured utilization", "Time (UTC)", "Busy (% of servers)", span, [0, 25, 50, 75, 100], 100)
+    axis = "Time (UTC)" if timed else "The measurements, one after another"
+    chart = Chart("Measured utilization", axis, "Busy (% of servers)", span, [0, 25, 50, 75, 100], 100)
     style = "%H:%M:%S" if span < 600 else "%H:%M" if span < 86400 else "%d %b %Hh"
-    chart.x_labels = [(at, f"{first + timedelta(seconds=at):{style}}") for at in np.linspace(0, span, 5).tolist()]
+    marks = np.linspace(0, span, 5).tolist()
+    chart.x_labels = [(at, f"{first + timedelta(seconds=at):{style}}" if timed else "") for at in marks]
     busiest = sorted(series, key=lambda name: -max(row["utilization"] for row in series[name]))[:MOST_LINES]
     for number, name in reversed(list(enumerate(busiest))):
         points, before = [], first

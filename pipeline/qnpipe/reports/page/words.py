@@ -20,9 +20,10 @@ from qnpipe.prediction.solution import Solution
 from qnpipe.reports.capacity_text import FIND_IT, WHAT_IS_HIDDEN, full_capacity, qualifier, short_capacity
 from qnpipe.reports.error_text import telling, validation_table
 from qnpipe.reports.page.curves import spread
+from qnpipe.reports.pool_text import lost_share, pool_advice
 from qnpipe.reports.ranking_text import load_in_focus, next_sentence
 from qnpipe.reports.terminal import Table
-from qnpipe.units import show_count, show_duration, show_number
+from qnpipe.units import show_count, show_duration, show_lost, show_number
 
 if TYPE_CHECKING:
     from qnpipe.validation.summary import Summary
@@ -43,6 +44,8 @@ class Measured:
     validation: pa.Table
     summary: "Summary | None"
     """Of the validation, if there is one."""
+    timed: bool
+    """False where the logs had no times, so that `span` is made up."""
 
 
 def _capacity(batch: Batch, row: int) -> Capacity:
@@ -118,7 +121,13 @@ def answer(batch: Batch, measured: Measured | None, warnings: int) -> list[str]:
     subject = f"With {describe(batch.changes)}, the system" if batch.changes else "The system"
     about = "" if qualifier(capacity) else "about "
     serves = f"{subject} can serve {about}{full_capacity(capacity, knee, unit=' requests a second')}."
-    return [serves, _bottleneck_sentence(solution, capacity), _headroom_sentence(batch, capacity), trust]
+    return [
+        serves,
+        _headroom_sentence(batch, capacity),
+        _bottleneck_sentence(solution, capacity),
+        *_lost_sentence(batch),
+        trust,
+    ]
 
 
 def _bottleneck_sentence(solution: Solution, capacity: Capacity) -> str:
@@ -128,7 +137,14 @@ def _bottleneck_sentence(solution: Solution, capacity: Capacity) -> str:
     first = f"{opening} {_bottleneck(capacity)}."
     if capacity.hidden:
         first = f"The bottleneck, '{HIDDEN}', is {WHAT_IS_HIDDEN}. {FIND_IT}"
-    return f"{first} {next_sentence(solution)}".strip()
+    return " ".join([first, *pool_advice(solution, focus(solution)), next_sentence(solution)]).strip()
+
+
+def _lost_sentence(batch: Batch) -> list[str]:
+    if not batch.solution.network.loses:
+        return []
+    share = show_lost(lost_share(batch.solution, focus(batch.solution)))
+    return [f"At {load_in_focus(batch)}, {share} are turned away or time out; response times count only the rest."]
 
 
 def _headroom_sentence(batch: Batch, capacity: Capacity) -> str:
@@ -171,15 +187,17 @@ def validation_sentence(measured: Measured | None, fitted: bool) -> str:
 def what_if_table(batches: Sequence[Batch], row: int) -> Table | None:
     if len(batches) < 2:
         return None
-    rows = []
+    rows, loses = [], batches[0].solution.network.loses
     for batch in (batches[i] for i in spread(len(batches), MOST_WHAT_IFS)):
         solution = batch.solution
         times = " / ".join(map(show_duration, solution.response_time[row]))
         endless = "not known" if solution.past_curve[row].any() else "overloaded"
         capacity = _capacity(batch, row)
-        results = [times if solution.stable[row] else endless, short_capacity(capacity)]
+        lost = [show_lost(lost_share(solution, row))] if loses else []
+        results = [times if solution.stable[row] else endless, *lost, short_capacity(capacity)]
         rows.append([*(change.setting for change in batch.changes), *results, _bottleneck(capacity)])
-    headings = [*(change.heading for change in batches[0].changes), "response time", "capacity", "bottleneck"]
+    measures = ["response time", "lost"] if loses else ["response time"]
+    headings = [*(change.heading for change in batches[0].changes), *measures, "capacity", "bottleneck"]
     return Table(headings, rows, (len(headings) - 1,))
 
 

@@ -1,0 +1,96 @@
+"""Where the diagram's stations go, so that each pool and each set of parallel calls can have a frame around its own."""
+
+from typing import NamedTuple
+
+from qnpipe.errors import listing
+from qnpipe.model.pools import outermost_first
+from qnpipe.prediction.capacity import hidden_limit
+from qnpipe.prediction.solution import Solution
+
+LEFT, RIGHT = 130, 310
+"""The edges of a station's box."""
+_FIRST, _STEP, _HALF_BOX = 22, 58, 18
+_STEP_AT_ONCE = 44
+"""Between parallel calls, which have no arrow to make room for."""
+_HEADING, _MARGIN, _LEAST_MARGIN, _MOST_MARGIN = 21, 8, 26, 140
+_LONGEST_NAME = 17
+
+
+class Frame(NamedTuple):
+    left: int
+    right: int
+    top: int
+    bottom: int
+    label: str
+    detail: str
+    title: str
+    style: str
+
+
+class Layout(NamedTuple):
+    stations: list[int]
+    ys: list[int]
+    """The middle of each box: the entry, the stations and the exit."""
+    frames: list[Frame]
+    calls: list[range]
+    """The boxes of each set of parallel calls."""
+
+    def at_once(self, first: int, second: int) -> bool:
+        return first != second and any(first in boxes and second in boxes for boxes in self.calls)
+
+
+class _Group(NamedTuple):
+    name: str
+    stations: list[int]
+    detail: str
+    title: str
+    style: str
+
+
+def shortened(name: str, longest: int) -> str:
+    longest = longest if name.isascii() else longest * 3 // 5
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[-(longest // 2 - 1) :]}"
+
+
+def arrange(solution: Solution, row: int, shown: list[int]) -> Layout:
+    """Groups nest, so sorting by the first station of each one around it puts a group's stations together."""
+    groups = [group for group in _groups(solution, row) if set(group.stations) & set(shown)]
+    stations = sorted(shown, key=lambda k: [*(min(group.stations) for group in groups if k in group.stations), k])
+    spans = [_boxes(group, stations) for group in groups]
+    calls = [span for span, group in zip(spans, groups, strict=True) if group.style == "parallel"]
+    ys = [_FIRST]
+    for box in range(1, len(stations) + 2):
+        step = _STEP_AT_ONCE if any(box in span[1:] for span in calls) else _STEP
+        opened, closed = sum(span.start == box for span in spans), sum(span.stop == box for span in spans)
+        ys.append(ys[-1] + step + _HEADING * opened + _MARGIN * closed)
+    frames = [_frame(group, spans[i], spans[i + 1 :], ys) for i, group in enumerate(groups)]
+    return Layout(stations, ys, frames, calls)
+
+
+def _groups(solution: Solution, row: int) -> list[_Group]:
+    """From the outermost in. A pool comes before the parallel calls that are all that it holds."""
+    network, groups = solution.network, []
+    for name in outermost_first(network.model):
+        pool, k = network.model.pools[name], network.places.index(name)
+        detail = f"about {pool.size:,} at once" if name == hidden_limit(network.model) else f"pool of {pool.size:,}"
+        title = f"{name}, taken by {listing(pool.classes)}" if pool.classes else name
+        style = "hot" if solution.fills_first[row, k] else ""
+        groups.append(_Group(name, list(map(network.stations.index, pool.holds)), detail, title, style))
+    for name, calls in network.model.parallel.items():
+        groups.append(_Group(name, list(map(network.stations.index, calls.stations)), "at once", name, "parallel"))
+    return sorted(groups, key=lambda group: -len(group.stations))
+
+
+def _boxes(group: _Group, stations: list[int]) -> range:
+    boxes = [box for box, k in enumerate(stations, 1) if k in group.stations]
+    return range(boxes[0], boxes[-1] + 1)
+
+
+def _frame(group: _Group, span: range, later: list[range], ys: list[int]) -> Frame:
+    inner = [other for other in later if other.start in span]
+    depth = max(sum(box in other for other in inner) for box in span)
+    margin = min(_LEAST_MARGIN + _MARGIN * depth, _MOST_MARGIN)
+    top = ys[span.start] - _HALF_BOX - _HEADING * (1 + sum(other.start == span.start for other in inner))
+    bottom = ys[span[-1]] + _HALF_BOX + _MARGIN * (1 + sum(other.stop == span.stop for other in inner))
+    label = shortened(group.name, _LONGEST_NAME)
+    return Frame(LEFT - margin, RIGHT + margin, top, bottom, label, group.detail, group.title, group.style)
