@@ -93,6 +93,12 @@ def test_shedding_load_can_spare_a_server():
     assert (found.cost, found.pools["size"][0]) == (1, 3)
 
 
+def test_a_smaller_pool_keeps_a_station_from_thrashing():
+    """Only with 3 present does it do more than 200/s."""
+    model = pooled({"db": Station(demand=0.01, speeds=(1, 2, 3, 2, 1, 0.5))}, conns=Pool(size=20, holds=("db",)))
+    assert qnpipe.size(model=model, rate=200, goals="mean<50ms").pools["size"][0] == 3
+
+
 def test_a_hidden_pool_is_not_sized_and_its_growth_is_given():
     model = pooled(fit=Evidence(basis="measured"), hidden=Pool(size=4, holds=("call",)))
     found = qnpipe.size(model=model, rate=100, goals="utilization<70%")

@@ -72,7 +72,7 @@ def test_a_hidden_limit_is_explained_and_nobody_is_told_to_buy_servers_for_it(cl
     assert "no server can be bought for it" in out
     # At 100/s, the CPU is half busy and 2.5 requests are in the hidden station.
     out = cli("size", "--model", model, "--rate", 100, "--goal", "utilization<90%").out
-    assert "The goals lie beyond 'hidden'" in out and "would need cpu at 1." in out
+    assert "The goals lie beyond 'hidden'" in out and "would need these sizes: cpu 1." in out
     found = qnpipe.size(model=model, rate=100, goals="utilization<90%")
     assert not found.met and found.obstacle.growth == pytest.approx(2.5 / 0.9, rel=0.01)
 

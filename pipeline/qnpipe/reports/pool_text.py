@@ -9,6 +9,13 @@ from qnpipe.reports.terminal import Table
 from qnpipe.units import show_duration, show_lost, show_percent
 
 _MOST_NAMED = 4
+_NANOSECONDS = 9
+"""Decimals of a second."""
+
+
+def show_wait(seconds: float | None) -> str:
+    """A roomy pool's wait may be 10⁻³⁰ s, which reads better as none."""
+    return show_duration(seconds and round(seconds, _NANOSECONDS))
 
 
 def pool_table(solution: Solution, row: int) -> Table | None:
@@ -20,7 +27,7 @@ def pool_table(solution: Solution, row: int) -> Table | None:
         "pool": list(network.pools),
         "size": [f"{pool.size:,}" for pool in pools],
         "busy": [show_percent(share) for share in solution.pool_utilization[row]],
-        "wait": [show_duration(time) for time in solution.pool_waiting_time[row]],
+        "wait": [show_wait(time) for time in solution.pool_waiting_time[row]],
         "held for": [show_duration(time) for time in solution.pool_holding_time[row]],
     }
     if network.loses:

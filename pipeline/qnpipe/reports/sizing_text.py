@@ -8,8 +8,9 @@ from qnpipe.errors import listing
 from qnpipe.prediction.sizing.goals import show_value
 from qnpipe.prediction.sizing.result import Obstacle, Sizing
 from qnpipe.reports.capacity_text import FIND_IT, WHAT_IS_HIDDEN, capacity_sentences
+from qnpipe.reports.pool_text import show_wait
 from qnpipe.reports.terminal import Table, print_table, say
-from qnpipe.units import show_count, show_duration, show_number, show_percent
+from qnpipe.units import show_count, show_number, show_percent
 
 Row = dict[str, Any]
 
@@ -77,7 +78,7 @@ def _pool_table(sizing: Sizing) -> Table | None:
     else:
         columns["size"] = [_size(row["size"]) for row in rows]
     columns["busy"] = [show_percent(row["utilization"]) for row in rows]
-    columns["wait"] = [show_duration(row["waiting_time"]) for row in rows]
+    columns["wait"] = [show_wait(row["waiting_time"]) for row in rows]
     columns["no more capacity beyond"] = [_size(row["useful_size"]) for row in rows]
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
@@ -169,8 +170,8 @@ def _obstacle(obstacle: Obstacle) -> list[str]:
         f"It would have to take at least {growth} times as many requests at once as it does today. {FIND_IT}"
     ]
     if obstacle.then:
-        sizes = listing(f"{name} at {show_number(size, 6)}" for name, size in obstacle.then.items())
-        sentences.append(f"With it out of the way, what is monitored would need {sizes}.")
+        sizes = listing(f"{name} {show_number(size, 6)}" for name, size in obstacle.then.items())
+        sentences.append(f"With it out of the way, the rest would need these sizes: {sizes}.")
     return sentences
 
 

@@ -120,6 +120,11 @@ class PooledSpace(Space):
         is_mean = check.measure == "mean" and check.scope == "workload"
         return is_mean and is_fair and not is_regular and not model.has_priorities()
 
+    def _fastest_sizes(self, name: str) -> list[int]:
+        """For each station in the pool that has `speeds`, the number present at which it is fastest."""
+        held = (self.model.stations[station] for station in self.whole.model.pools[name].holds)
+        return [item.replicas * (1 + item.speeds.index(max(item.speeds))) for item in held if item.speeds]
+
     def _varied(self, plan: Counts | Array, sizes: Sizes, name: str, generous: int) -> Sizes:
         """With one pool at its best size: down a ladder of sizes, and then in ever smaller steps from the best rung."""
 
@@ -127,6 +132,8 @@ class PooledSpace(Space):
             return float(self.sized(plan, sizes | {name: size}).strain.max())
 
         best, largest = sizes[name], largest_size(self.whole.model.pools[name])
+        # Around a station that slows as it fills, few sizes may have a steady state, and the ladder can miss them.
+        best = min([best, *(min(size, largest) for size in self._fastest_sizes(name))], key=strain)
         rung = min(4 * generous, largest)
         while rung >= 1 and strain(best) >= 1:
             if strain(rung) < _BETTER * strain(best):
