@@ -133,7 +133,7 @@ def answer(batch: Batch, measured: Measured | None, warnings: int) -> list[str]:
 def _bottleneck_sentence(solution: Solution, capacity: Capacity) -> str:
     if capacity.basis == "at_least":
         return "The bottleneck is not known: that figure is only as far as the measurements go."
-    opening = "Of what is monitored, the first to fill is" if capacity.basis == "at_most" else "It is limited by"
+    opening = "Of what is monitored, the first to fill is" if capacity.basis == "at_most" else "Capacity is limited by"
     first = f"{opening} {_bottleneck(capacity)}."
     if capacity.hidden:
         first = f"The bottleneck, '{HIDDEN}', is {WHAT_IS_HIDDEN}. {FIND_IT}"
