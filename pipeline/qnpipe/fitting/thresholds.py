@@ -186,6 +186,21 @@ WRONG_UNIT = 2.0
 """So it is if R is this many times N/X over all requests, which one rough level cannot bring about."""
 
 
+# Pools
+
+FEW_WAITS = 15
+"""Fewer requests than this that found a pool full cannot tell it from chance."""
+
+POOL_EVIDENCE = 10.0
+"""In log likelihood. Hundreds of pools are tried, and the best of them gains about half of this by chance."""
+
+MORE_WAITS, LONGER_WAITS = 1.6, 8.0
+"""Uneven holding times make requests wait up to so many times as often, and as long, as equal ones would."""
+
+PRICE_OF_DETAIL = 2.5
+"""In log likelihood: what time outside a pool, sharing, replicas or a choice of classes must each gain."""
+
+
 # The whole model
 
 COLLAPSE = 2.0
