@@ -197,6 +197,9 @@ POOL_EVIDENCE = 10.0
 MORE_WAITS, LONGER_WAITS = 1.6, 8.0
 """Uneven holding times make requests wait up to so many times as often, and as long, as equal ones would."""
 
+MOSTLY_OUTSIDE = 0.5
+"""A pool that leaves out this share of a request's time can mimic a pause, and so needs more proof."""
+
 PRICE_OF_DETAIL = 2.5
 """In log likelihood: what time outside a pool, sharing, replicas or a choice of classes must each gain."""
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.estimation.pools.lines import Line
+from qnpipe.fitting.stats.significance import is_significant
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
 
 _BIN, _BINS = 0.03, 400
@@ -122,12 +123,6 @@ class Bursts:
                 waits[line.members] = line.first_come(guess.size) - outside
         return np.maximum(waits, 0), chances
 
-    def steady_waits(self, guess: Guess, holding: float) -> Array:
-        """What the arrivals alone imply."""
-        waits, line = np.zeros(len(self.arrival)), self.line(guess)
-        waits[line.members] = line.steady(guess.size, holding)
-        return waits
-
     def _running_when_full(self, guess: Guess) -> float:
         """Of the pool's classes, inside it or outside, by Little's law."""
         taken = list(guess.classes)
@@ -171,7 +166,7 @@ class Bursts:
     def judge(self, guess: Guess) -> Verdict:
         waits, chances = self.waits(guess)
         own, whole, log_speeds = self.own_times(guess, waits)
-        waited = np.flatnonzero((waits > 0) | (chances == 0))
+        waited = np.flatnonzero(waits > 0)
         possible = own > 0
         shifted = np.where(possible, own, whole) + self._shift
         bins = self._bins(shifted, slice(None))
@@ -180,27 +175,36 @@ class Bursts:
         shares = ratio((smoothed - _KERNEL[0, 0]).clip(0), self.counts[:, None])
         table = (shares + _STRAY / _BINS).ravel()
         densities = table[bins] / shifted
-        if_real = densities[waited] * possible[waited] * chances[waited]
+        if_real = densities[waited] * possible[waited]
         unwaited = whole[waited] + self._shift[waited]
         if_not = table[self._bins(unwaited, waited)] / unwaited
         densities[waited] = 1.0
         mixed = [np.log(share * if_real + (1 - share) * if_not).sum() for share in _OBEYING]
-        log_likelihood = float(np.log(densities).sum() + max(mixed) + log_speeds)
+        log_likelihood = float(np.log(densities * chances).sum() + max(mixed) + log_speeds)
         if not guess.size:
             return Verdict(log_likelihood, 1.0, 0, 0.0, is_possible=True)
         holding = float(self.holding_times(guess, own).sum() / self.counts[list(guess.classes)].sum())
-        is_possible = holding > 0 and _could_cause(self.steady_waits(guess, holding), waits)
+        is_possible = holding > 0 and self._could_cause(guess, holding, waits, own, whole)
         return Verdict(log_likelihood, _OBEYING[np.argmax(mixed)], len(waited), holding, is_possible)
+
+    def _could_cause(self, guess: Guess, holding: float, waits: Array, own: Array, whole: Array) -> bool:
+        """A pause or a slow spell also keeps a request until those ahead have left, but whatever the arrivals were."""
+        line = self.line(guess)
+        steady, members = line.steady(guess.size, holding), line.members
+        more_often = np.count_nonzero(waits) / (np.count_nonzero(steady) + thresholds.FEW_WAITS)
+        if more_often > thresholds.MORE_WAITS or waits.sum() > thresholds.LONGER_WAITS * steady.sum():
+            return False
+        outside = guess.outside[self.classes[members]].sum() / own[members].sum()
+        if outside < thresholds.MOSTLY_OUTSIDE:
+            return True
+        # A brief hold implies little waiting, which the test above cannot fault. The waiting must follow the arrivals.
+        excess = (whole - self.class_means(whole)[self.classes])[members]
+        follows = is_significant(steady @ excess, steady.std() * excess.std() * np.sqrt(len(members)))
+        return bool(outside < 1 - thresholds.SLIGHT and follows)
 
     def _bins(self, shifted: Array, rows: Counts | slice) -> Counts:
         places = (np.log(shifted / self._shift[rows]) / _BIN).astype(np.int64)
         return np.asarray(np.minimum(places, _BINS - 1) + self._rows[rows])
-
-
-def _could_cause(steady: Array, waits: Array) -> bool:
-    """A pause or a slow spell also keeps a request until those ahead have left, but whatever the arrivals were."""
-    more_often = np.count_nonzero(waits) / (np.count_nonzero(steady) + thresholds.FEW_WAITS)
-    return bool(more_often <= thresholds.MORE_WAITS and waits.sum() <= thresholds.LONGER_WAITS * steady.sum())
 
 
 def _tick(instants: Array) -> float:

@@ -4,6 +4,9 @@ import numpy as np
 
 from qnpipe.solvers.arrays import Array, Counts, Mask
 
+_BARGING = 0.01
+"""The chance of taking a lock ahead of somebody who had asked while it was free."""
+
 
 class Line:
     """Those who take a token, in the order in which they ask. Replicas take them in turn, and have a column each."""
@@ -29,17 +32,14 @@ class Line:
         return self._known[size]
 
     def any_order(self, outside: float) -> tuple[Array, Array]:
-        """At one lock: the wait until the release before a request's own, and the chance that it was next.
-
-        The chance is 0 for one that found the lock free although somebody else was waiting.
-        """
+        """At one lock: the wait until the release before a request's own, and the chance that it was next."""
         asks, releases = self._asks.ravel(), self._releases.ravel() - outside
         order = np.argsort(releases)
         turns = np.argsort(order)
         freed = np.append(-np.inf, releases[order])[turns]
         waiting = np.searchsorted(asks, freed) - turns
         is_first = np.arange(len(asks)) <= turns
-        return freed - asks, np.where(freed > asks, 1 / waiting.clip(1), is_first)
+        return freed - asks, np.where(freed > asks, 1 / waiting.clip(1), np.where(is_first, 1.0, _BARGING))
 
     def steady(self, size: int, holding: float) -> Array:
         """The waits from the times of asking alone, if all held a token equally long. Tokens then go round in turn."""
