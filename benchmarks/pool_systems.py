@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 SHAPES = ("exponential", "steady", "gamma", "lognormal")
-POOL_KINDS = ("whole", "whole", "fixed outside", "random outside", "class lock", "shared inside", "any order", "replicas")
+POOL_KINDS = (
+    "whole",
+    "whole",
+    "fixed outside",
+    "random outside",
+    "class lock",
+    "shared inside",
+    "any order",
+    "replicas",
+)
 PLAIN_KINDS = ("delay", "shared", "shared and delay", "slow under load", "slow spells", "pauses")
 
 
@@ -125,7 +134,11 @@ def without_pool(seed: int, kind: str | None = None, requests: int = 10_000) -> 
         cores, work = int(rng.choice([1, 1, 2, 4, 8])), times * (1 if kind == "shared" else rng.uniform(0.1, 0.7))
         capacity = cores / work.mean()
         arrival = _arrivals(rng, requests, rng.uniform(0.3, 0.7) * capacity)
-        rest = np.zeros(requests) if kind == "shared" else draw_times(rng, shape, means - work.mean() * means / means.mean())
+        rest = (
+            np.zeros(requests)
+            if kind == "shared"
+            else draw_times(rng, shape, means - work.mean() * means / means.mean())
+        )
         times = through_cpu(arrival, work, cores, rest) - arrival
     elif kind == "slow under load":
         level = np.repeat([0.4, 0.8, 1.2, 1.6], -(-requests // 4))[:requests]

@@ -191,6 +191,9 @@ WRONG_UNIT = 2.0
 FEW_WAITS = 15
 """Fewer requests than this that found a pool full cannot tell it from chance."""
 
+FEWEST_TICKS = 2.0
+"""A mean response time of fewer ticks of the log's clock is mostly rounding, and shows no waits."""
+
 POOL_EVIDENCE = 10.0
 """In log likelihood. Hundreds of pools are tried, and the best of them gains about half of this by chance."""
 
@@ -226,6 +229,9 @@ PRIOR_OF_ENCLOSING = 0.25
 
 PRIOR_OF_SUDDEN = 0.3
 """That a system has a limit which lengthens no response until it is reached, as a rate limiter does."""
+
+PRIOR_LEFT_BY_BURSTS = 0.2
+"""The share of these priors that is left where the bursts would have shown the limit. A rate limiter lets them pass."""
 
 PRIOR_OF_UNEVEN_SERVICE = 0.2
 """That a monitored station's waits are not those of shared servers and random arrivals."""

@@ -1,14 +1,16 @@
 """A fitted station, as a table of the model and with the draws of its parameters."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
 
 from qnpipe.fitting.data.observations import discounted
-from qnpipe.fitting.data.station_data import StationData
+from qnpipe.fitting.data.station_data import Model, Pool, Station
 from qnpipe.fitting.estimation.estimate import Estimate
+from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.thresholds import LEAST_ERROR
 from qnpipe.model import Station
 from qnpipe.model.devices import sustained_work
@@ -22,6 +24,8 @@ class FittedStation:
     replicas: int = 1
     visits: tuple[Array, Array] | None = None
     """By class, and the draws of that. None where nothing counted visits."""
+    pools: Mapping[str, Pool] = field(default_factory=dict)
+    """Those that hold it, from the innermost. Their `holds` are filled in when the model is assembled."""
     parallel: str | None = None
     """The name of the stations that are visited at once with it."""
 
@@ -53,6 +57,27 @@ class FittedStation:
         if estimate.demand[~visiting].any():  # Work without a visit has no service time.
             return by_demand
         return replace(station, service_time=_by_class(classes, ratio(estimate.demand, visits), visiting))
+
+
+def assemble(work: Workload, parts: Sequence[FittedStation]) -> Model:
+    classes = tuple(work.mix or ())
+    tidy = replace(
+        work,
+        mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},
+        rate=work.rate and rounded(work.rate),
+        think_time=work.think_time and rounded(work.think_time),
+    )
+    sets = dict.fromkeys(part.parallel for part in parts if part.parallel)
+    parallel = {name: Parallel(stations=tuple(part.name for part in parts if part.parallel == name)) for name in sets}
+    return Model(
+        workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts}, parallel=parallel
+    )
+
+
+def unused_name(name: str, taken: Sequence[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
 
 
 def fitted_station(data: StationData, estimate: Estimate) -> FittedStation:

@@ -14,38 +14,22 @@ from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation import unexplained
 from qnpipe.fitting.estimation.draws import KEPT
 from qnpipe.fitting.estimation.estimate import Estimate
-from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
+from qnpipe.fitting.estimation.fitted_station import FittedStation, assemble, unused_name
 from qnpipe.fitting.estimation.limits import monitors
 from qnpipe.fitting.estimation.limits.curve import LoadCurve, load_curve
 from qnpipe.fitting.estimation.limits.joined import closed_throughputs
 from qnpipe.fitting.estimation.limits.monitors import Reading
 from qnpipe.fitting.estimation.limits.search import Explanation, explain
 from qnpipe.fitting.estimation.think_time import response_times
-from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
-from qnpipe.model import Model, Parallel, Pool, Station, Workload
+from qnpipe.model import Model, Pool, Station, Workload
 from qnpipe.model.evidence import HIDDEN, HiddenDraws
 from qnpipe.model.hidden import THINK_TIME, Hidden, hidden_station, pack_draws
 from qnpipe.solvers.arrays import Array, ratio
 
 _OWN_QUEUE = ("rebuilt", "speeds", "response", "parallel")
 """The methods that measure a station's own waiting."""
-
-
-def assemble(work: Workload, parts: Sequence[FittedStation]) -> Model:
-    classes = tuple(work.mix or ())
-    tidy = structs.replace(
-        work,
-        mix={name: float(f"{share:.9g}") for name, share in (work.mix or {}).items()},
-        rate=work.rate and rounded(work.rate),
-        think_time=work.think_time and rounded(work.think_time),
-    )
-    sets = dict.fromkeys(part.parallel for part in parts if part.parallel)
-    parallel = {name: Parallel(stations=tuple(part.name for part in parts if part.parallel == name)) for name in sets}
-    return Model(
-        workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts}, parallel=parallel
-    )
 
 
 def measure_curve(seen: Observations, levels: Levels, work: Workload) -> LoadCurve:
@@ -173,8 +157,8 @@ def _explained(
     whole = next((part for part in parts if _is_whole_request(measured.stations[part.name], part)), None)
     known = [part for part in parts if part is not whole and part is not device]
     names = [part.name for part in parts]
-    limit_name = device.name if device else _unused(HIDDEN, names)
-    delay_name = whole.name if whole else _unused(unexplained.NAME, names)
+    limit_name = device.name if device else unused_name(HIDDEN, names)
+    delay_name = whole.name if whole else unused_name(unexplained.NAME, names)
     rest, findings = (whole, []) if whole else _unexplained(measured, workload, known, delay_name)
 
     # Score the candidates.
@@ -199,7 +183,7 @@ def _explained(
     elif device:
         known.append(device)
         delay -= float(device.estimate.demand @ mix)
-        limit_name = _unused(HIDDEN, names) if hidden else limit_name
+        limit_name = unused_name(HIDDEN, names) if hidden else limit_name
 
     # With no response times, what the stations leave of a user's cycle is think time.
     is_thinking = workload.users is not None and not np.isfinite(response_times(measured.levels.system)).any()
@@ -236,12 +220,6 @@ def _sped_to_carry(parts: list[FittedStation], workload: Workload, pool: Hidden)
         demand, draws = part.estimate.demand * factor, part.estimate.demand_draws * factor
         scaled.append(replace(part, estimate=replace(part.estimate, demand=demand, demand_draws=draws)))
     return scaled
-
-
-def _unused(name: str, taken: Sequence[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _unexplained(

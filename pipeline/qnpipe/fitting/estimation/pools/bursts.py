@@ -69,6 +69,10 @@ class Verdict:
     is_possible: bool
     """Whether these arrivals, with that holding time, could have caused so much waiting."""
 
+    @property
+    def is_clear(self) -> bool:
+        return self.obeying >= 1 - thresholds.MATERIAL
+
 
 class Bursts:
     """Stays in order of arrival. Classes are numbered from 0."""
@@ -198,9 +202,14 @@ class Bursts:
         if outside < thresholds.MOSTLY_OUTSIDE:
             return True
         # A brief hold implies little waiting, which the test above cannot fault. The waiting must follow the arrivals.
-        excess = (whole - self.class_means(whole)[self.classes])[members]
-        follows = is_significant(steady @ excess, steady.std() * excess.std() * np.sqrt(len(members)))
-        return bool(outside < 1 - thresholds.SLIGHT and follows)
+        return bool(outside < 1 - thresholds.SLIGHT) and self.follows_arrivals(guess, holding, whole)
+
+    def follows_arrivals(self, guess: Guess, holding: float, times: Array) -> bool:
+        """Whether these times are longer where the arrivals alone would have filled the pool."""
+        line = self.line(guess)
+        steady = line.steady(guess.size, holding)
+        excess = (times - self.class_means(times)[self.classes])[line.members]
+        return is_significant(steady @ excess, steady.std() * excess.std() * np.sqrt(len(excess)))
 
     def _bins(self, shifted: Array, rows: Counts | slice) -> Counts:
         places = (np.log(shifted / self._shift[rows]) / _BIN).astype(np.int64)

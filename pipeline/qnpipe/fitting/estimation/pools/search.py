@@ -46,6 +46,18 @@ class Search:
     def best(self, guesses: Iterable[Guess]) -> Guess:
         return max(guesses, key=self.score)
 
+    def pool(self, evidence: float, size: int | None = None) -> Guess | None:
+        """The best pool, if its log likelihood exceeds by `evidence` that of the best account without one."""
+        plain = self.without_pool()
+        guess = self.with_pool(plain, size)
+        if guess is None or self.score(guess) < self.score(plain) + evidence:
+            return None
+        verdict, bursts = self.verdict(guess), self.bursts
+        is_whole = guess.outside[list(guess.classes)].mean() <= thresholds.SLIGHT * verdict.holding
+        # Short pauses pass for a blurred pool around a part of the request, but they do not follow the arrivals.
+        is_sound = verdict.is_clear or is_whole or bursts.follows_arrivals(guess, verdict.holding, bursts.durations)
+        return guess if is_sound and verdict.waiters >= thresholds.FEW_WAITS else None
+
     def without_pool(self) -> Guess:
         cores = [count for count in _CORES if count <= self.most_found]
         starts = (Guess(slowing=share / count, cores=count) for count in cores for share in (0.1, 1.0))
