@@ -1,5 +1,5 @@
--- One row per sampled stay at some stations, in order of arrival.
+-- One row per sampled stay, in order of arrival.
 select station, block, class, arrival, coalesce(start, 'nan') as start, completion, weight
 from sampled_stays
-where list_contains($wanted, station) and vantage = $vantages[station + 1]
+where vantage = $vantages[station + 1]
 order by station, block, arrival, start, completion, class;

@@ -24,7 +24,7 @@ from qnpipe.warehouse.fits import fit_rows, store_fit, store_summary
 
 @dataclass(frozen=True, kw_only=True)
 class Fit(Result):
-    """The model, and DataFrames of its `parameters` by class, its `stations` and its `diagnostics`."""
+    """The model, and DataFrames of its `parameters` by class, its `stations`, its `pools` and its `diagnostics`."""
 
     fit_id: int
     name: str
@@ -56,6 +56,7 @@ class Fit(Result):
 
     parameters = Frame()
     stations = Frame()
+    pools = Frame()
     diagnostics = Frame()
 
 
@@ -71,6 +72,7 @@ def fit(
     same: Mapping[str, str] | None = None,
     servers: Mapping[str, float | str] | None = None,
     background: Mapping[str, float | str] | None = None,
+    pool: Mapping[str, int | str] | None = None,
     method: str | None = None,
     name: str | None = None,
     out: PathLike | None = None,
@@ -78,11 +80,12 @@ def fit(
     """Fit a model to the logs between `since` and `until`, store it under `name`, and write it to `out`.
 
     `include` and `exclude` are globs of stations. `group={"web": "web*/cpu"}` makes replicas of one station, and
-    `same={"frontend": "web1/cpu"}` says that a traced service runs on a monitored one.
+    `same={"frontend": "web1/cpu"}` says that a traced service runs on a monitored one. `pool={"workers": 16}`
+    gives a pool's size; under a station's name, the pool holds that station alone.
     """
     options = make_options(
         window=window, include=include, exclude=exclude, group=group, same=same, servers=servers,
-        background=background, method=method,
+        background=background, pool=pool, method=method,
     )  # fmt: skip
     check_method(options)
     span, name = make_span(since, until), name or "default"

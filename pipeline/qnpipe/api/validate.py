@@ -65,6 +65,7 @@ def validate(
     same: Mapping[str, str] | None = None,
     servers: Mapping[str, float | str] | None = None,
     background: Mapping[str, float | str] | None = None,
+    pool: Mapping[str, int | str] | None = None,
     method: str | None = None,
 ) -> Validation:
     """Fit on the lighter load or the earlier time and predict the rest, or check the fit `name` against newer data.
@@ -74,7 +75,7 @@ def validate(
     """
     options = make_options(
         window=window, include=include, exclude=exclude, group=group, same=same, servers=servers,
-        background=background, method=method,
+        background=background, pool=pool, method=method,
     )  # fmt: skip
     _check_call(holdout, name, options)
     span, limit = make_span(since, until), _percent(max_error)

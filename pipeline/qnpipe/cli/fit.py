@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from qnpipe.cli.common import Db, Json, pairs, show
+from qnpipe.errors import listing
 from qnpipe.reports.terminal import print_table, say
 from qnpipe.units import show_count, show_duration, show_number, show_percent
 
@@ -23,6 +24,7 @@ Group = Annotated[Texts, Option(metavar="NAME=GLOB", help="Make these stations t
 Same = Annotated[Texts, Option(metavar="SERVICE=STATION", help="A traced service runs on this monitored station.")]
 Servers = Annotated[Texts, Option(metavar="STATION=N", help="A station's servers; may be fractional.")]
 Background = Annotated[Texts, Option(metavar="STATION=N", help="Servers that are busy there with no load.")]
+Pool = Annotated[Texts, Option(metavar="NAME=N", help="The known size of a pool of workers or connections.")]
 Method = Annotated[Text, Option(metavar="M", help="The estimator, such as law, regression, joint or rebuilt.")]
 
 MOST_ROWS = 40
@@ -38,6 +40,7 @@ def fit(
     same: Same = None,
     servers: Servers = None,
     background: Background = None,
+    pool: Pool = None,
     method: Method = None,
     name: Annotated[Text, Option("--name", metavar="NAME", help="The name to store the fit under.")] = None,
     out: Annotated[Path | None, Option(metavar="MODEL.toml", help="Write the model to this file.")] = None,
@@ -47,7 +50,7 @@ def fit(
     """Fit a queueing model to the logs in the warehouse."""
     from qnpipe.api.fit import fit
 
-    given = fit_keywords(include, exclude, group=group, same=same, servers=servers, background=background)
+    given = fit_keywords(include, exclude, group=group, same=same, servers=servers, background=background, pool=pool)
     result = fit(db=db, since=since, until=until, window=window, method=method, name=name, out=out, **given)
     show(result, as_json, print_fit)
 
@@ -70,6 +73,7 @@ def print_fit(result: "Fit") -> None:
     say(f"{load}.\n")
     _print_stations(result)
     _print_classes(result)
+    _print_pools(result)
     say()
     for row in result.tables["diagnostics"].to_pylist():
         if row["level"] == "note":
@@ -123,6 +127,22 @@ def _print_stations(result: "Fit") -> None:
         for row in result.tables["stations"].to_pylist()
     ]
     print_table(["station", "servers", "demand", "90% interval", "background", "busy", "method"], rows, left=(0, 6))
+
+
+def _print_pools(result: "Fit") -> None:
+    rows = [
+        [
+            row["pool"],
+            f"{row['size']:,}",
+            f"{row['size_low']:,} to {row['size_high']:,}",
+            show_duration(row["holding_time"]),
+            listing(result.model.pools[row["pool"]].holds),
+        ]
+        for row in result.tables["pools"].to_pylist()
+    ]
+    if rows:
+        say()
+        print_table(["pool", "size", "90% interval", "held for", "holds"], rows, left=(0, 4))
 
 
 def _print_classes(result: "Fit") -> None:

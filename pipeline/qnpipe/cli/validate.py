@@ -13,6 +13,7 @@ from qnpipe.cli.fit import (
     Group,
     Include,
     Method,
+    Pool,
     Same,
     Servers,
     Since,
@@ -43,6 +44,7 @@ def validate(
     same: Same = None,
     servers: Servers = None,
     background: Background = None,
+    pool: Pool = None,
     method: Method = None,
     db: Db = None,
     as_json: Json = False,
@@ -50,7 +52,7 @@ def validate(
     """Fit on part of the data, predict the rest, and compare."""
     from qnpipe.api.validate import validate
 
-    given = fit_keywords(include, exclude, group=group, same=same, servers=servers, background=background)
+    given = fit_keywords(include, exclude, group=group, same=same, servers=servers, background=background, pool=pool)
     given |= {"since": since, "until": until, "window": window, "method": method}
     result = validate(db=db, holdout=holdout, name=name, max_error=max_error, out=out, **given)
     show(result, as_json, print_validation)

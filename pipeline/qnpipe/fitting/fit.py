@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from qnpipe.errors import UsageError, suggest
 from qnpipe.fitting.checks.basis import find_basis
 from qnpipe.fitting.checks.own_levels import check_own_levels
+from qnpipe.fitting.checks.pools import of_pools
 from qnpipe.fitting.cleaning.incidents import without_incidents
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import find_levels
@@ -21,6 +22,7 @@ from qnpipe.fitting.estimation import workload
 from qnpipe.fitting.estimation.demand import ESTIMATORS
 from qnpipe.fitting.estimation.draws import compact_draws
 from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
+from qnpipe.fitting.estimation.pools.placing import NamedPool
 from qnpipe.fitting.estimation.routing import fit_routing
 from qnpipe.fitting.estimation.system import Measurements, fit_system, measure_curve, without_collapse
 from qnpipe.fitting.findings import Finding, instant, summarized
@@ -36,6 +38,7 @@ from qnpipe.warehouse.schema import Connection
 class Fitted:
     model: Model
     parts: tuple[FittedStation, ...]
+    pools: tuple[NamedPool, ...]
     findings: tuple[Finding, ...]
     span: Span
     """From the first period that was used to the last."""
@@ -69,8 +72,8 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     by_name = {data.name: data for data in stations.stations}
     measured = Measurements(seen, levels, curve, by_name, bootstrap)
 
-    # 4. Fit them together to the load curve, and choose a structure by its score.
-    system = fit_system(measured, load.workload, stations.parts, options.method)
+    # 4. Look for pools in the bursts. Fit all together to the load curve, and choose a structure by its score.
+    system = fit_system(measured, load.workload, stations.parts, options)
     model = system.model()
     # Calls that start together come in any order, which a routing would take for loops.
     places = [data.logged for data in stations.stations]
@@ -83,6 +86,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     of_stations = [finding for finding in stations.findings if not system.supersedes(finding)]
     findings = [
         *misfit,
+        *of_pools(system, model.pools, basis == "measured"),
         *of_capacity,
         *load.findings,
         *seen.findings,
@@ -109,6 +113,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     return Fitted(
         model=replace(model, fit=evidence),
         parts=tuple(system.parts),
+        pools=system.pools,
         findings=tuple(findings),
         span=(instant(seen.periods.opens[0]), instant(seen.periods.closes[-1])),
         observed_time=float(periods.seconds.sum()),

@@ -22,6 +22,7 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, for
     same: dict[str, str] = {}
     servers: dict[str, float] = {}
     background: dict[str, float] = {}
+    pool: dict[str, int] = {}
     method: str | None = None
     cores: dict[str, tuple[tuple[int, ...], ...]] | None = None
     """No flag: the cores that an earlier fit took out of each CPU, to read other data in the same way."""
@@ -34,6 +35,8 @@ def make_options(**given: Any) -> Options:
         plain[name] = [plain[name]] if isinstance(plain[name], str) else list(plain[name])
     for name in plain.keys() & {"servers", "background"}:
         plain[name] = _amounts(f"--{name}", plain[name], above_zero=name == "servers")
+    if "pool" in plain:
+        plain["pool"] = _sizes(plain["pool"])
     if "window" in plain:
         plain["window"] = parse_duration(plain["window"], "--window")
         if plain["window"] < 0.001:
@@ -58,6 +61,15 @@ def _amounts(flag: str, given: object, above_zero: bool) -> dict[str, float]:
             least = "above 0" if above_zero else "of 0 or more"
             raise UsageError(f"{flag} {station}: '{text}' is not a number of servers. Give one {least}.")
     return amounts
+
+
+def _sizes(given: object) -> dict[str, int]:
+    if not isinstance(given, Mapping):
+        raise UsageError("--pool: give a size for each pool, such as {'workers': 16}.")
+    for name, text in given.items():
+        if not (str(text).strip().isdecimal() and 1 <= int(text) <= 100_000):
+            raise UsageError(f"--pool {name}: '{text}' is not a size. Give a whole number from 1 to 100,000.")
+    return {name: int(text) for name, text in given.items()}
 
 
 def make_span(since: Instant | None, until: Instant | None) -> Span:

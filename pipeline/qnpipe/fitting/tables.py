@@ -1,4 +1,4 @@
-"""A fit as the rows of `fits`, `parameters`, `fit_stations` and `diagnostics`."""
+"""A fit as the rows of `fits`, `parameters`, `fit_stations`, `fit_pools` and `diagnostics`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,7 +25,12 @@ def fit_tables(fitted: Fitted) -> dict[str, pa.Table]:
     texts = {
         name: labels([getattr(item, name) for item in findings]) for name in ("level", "kind", "station", "message")
     }
-    return {"parameters": _parameters(fitted), "fit_stations": _stations(fitted), "diagnostics": to_table(texts)}
+    return {
+        "parameters": _parameters(fitted),
+        "fit_stations": _stations(fitted),
+        "fit_pools": _pools(fitted),
+        "diagnostics": to_table(texts),
+    }
 
 
 def summarise(model: Model) -> tuple[dict[str, Any], bool]:
@@ -80,6 +85,18 @@ def _parameters(fitted: Fitted) -> pa.Table:
         "method": Labels([item.method for item in estimates], by_station),
         "separated": np.array([np.broadcast_to(item.separated, len(mix)) for item in estimates]),
         "upper_bound": np.array([[item.upper_bound] for item in estimates]),
+    }
+    return to_table(columns)
+
+
+def _pools(fitted: Fitted) -> pa.Table:
+    pools, mix = fitted.pools, np.array(list(fitted.model.mix(NAME).values()))
+    columns: Columns = {
+        "pool": labels([pool.name for pool in pools]),
+        "size": np.array([pool.found.size for pool in pools], dtype=np.int64),
+        "size_low": np.array([pool.found.sizes[0] for pool in pools], dtype=np.int64),
+        "size_high": np.array([pool.found.sizes[1] for pool in pools], dtype=np.int64),
+        "holding_time": _rounded([pool.holding_time(mix) for pool in pools]),
     }
     return to_table(columns)
 

@@ -42,6 +42,7 @@ class Fit(Table, frozen=True, kw_only=True):
     same: dict[str, str] | None = None
     servers: dict[str, float] | None = None
     background: dict[str, float] | None = None
+    pool: dict[str, int] | None = None
     method: str | None = None
 
 

@@ -21,7 +21,7 @@ def split_by_station(seen: Observations, bootstrap: Bootstrap) -> list[StationDa
     plain = {row.station for row in coverage.logged if row.plain}
     stays, moments, services = _Index(sample.stays), _Index(sample.moments), _Index(sample.services)
     requests_are_events = seen.feed.endswith("events")
-    request_stays = seen.stays(coverage.counters)
+    request_stays = None if seen.feed == "trace events" else seen.stays(coverage.counters)
     request_moments = moments.at([numbers[SYSTEM]] if SYSTEM in numbers else [])
 
     stations = []
@@ -48,7 +48,8 @@ def split_by_station(seen: Observations, bootstrap: Bootstrap) -> list[StationDa
         )
         if logged.has_stays:
             own_sample = replace(sample, stays=stays.at(members))
-            data = replace(data, stays=own_sample.stays_at(members, seen.class_map, seen.windows.width))
+            own = own_sample.stays_at(members, seen.class_map, seen.windows.width)
+            data = replace(data, traced_stays=own) if logged.traced else replace(data, stays=own)
         if logged.traced:
             data = replace(data, traces=_traces(data, moments.at(members), request_moments, seen.class_map))
         stations.append(data)

@@ -80,7 +80,6 @@ def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
     _define(db, "sampled_requests", counter=counter, vantage=vantages[counter] if counter >= 0 else "")
     _define(db, "user_cycles")
     grid = {"opens": [opens for opens, _ in blocks], "width": windows.width}
-    wanted = [place for place, vantage in enumerate(vantages) if vantage != "trace"]
     sample = Sample(
         blocks=blocks,
         whole=whole,
@@ -88,7 +87,7 @@ def read_sample(db: Connection, coverage: Coverage, windows: Windows) -> Sample:
         arrival_gaps=_rows(db, "arrival_gaps"),
         user_windows=_rows(db, "user_windows", **grid),
         moments=_rows(db, "stay_moments", vantages=vantages, **grid),
-        stays=_rows(db, "station_stays", vantages=vantages, wanted=wanted),
+        stays=_rows(db, "station_stays", vantages=vantages),
     )
     is_reduced = db.execute("select 1 from reductions limit 1").fetchall()
     return _with_reduced(db, sample, coverage, windows, vantages) if is_reduced else sample

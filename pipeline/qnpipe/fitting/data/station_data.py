@@ -64,6 +64,8 @@ class StationData:
 
     # What raw rows add, where there are any.
     stays: Stays | None = None
+    traced_stays: Stays | None = None
+    """A service's visits, each as long as its own time. They are no one queue's, so only pools are sought in them."""
     request_stays: Stays | None = None
     """The stays of whole requests."""
     traces: Traces | None = None

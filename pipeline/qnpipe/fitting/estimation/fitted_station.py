@@ -1,18 +1,18 @@
 """A fitted station, as a table of the model and with the draws of its parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
 
 from qnpipe.fitting.data.observations import discounted
-from qnpipe.fitting.data.station_data import Model, Pool, Station
+from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.workload import NAME
 from qnpipe.fitting.thresholds import LEAST_ERROR
-from qnpipe.model import Station
+from qnpipe.model import Model, Parallel, Pool, Station, Workload
 from qnpipe.model.devices import sustained_work
 from qnpipe.solvers.arrays import Array, Mask, ratio
 
@@ -24,7 +24,7 @@ class FittedStation:
     replicas: int = 1
     visits: tuple[Array, Array] | None = None
     """By class, and the draws of that. None where nothing counted visits."""
-    pools: Mapping[str, Pool] = field(default_factory=dict)
+    pools: dict[str, Pool] = field(default_factory=dict)
     """Those that hold it, from the innermost. Their `holds` are filled in when the model is assembled."""
     parallel: str | None = None
     """The name of the stations that are visited at once with it."""
@@ -69,9 +69,13 @@ def assemble(work: Workload, parts: Sequence[FittedStation]) -> Model:
     )
     sets = dict.fromkeys(part.parallel for part in parts if part.parallel)
     parallel = {name: Parallel(stations=tuple(part.name for part in parts if part.parallel == name)) for name in sets}
-    return Model(
-        workloads={NAME: tidy}, stations={part.name: part.station(classes) for part in parts}, parallel=parallel
-    )
+    pools = {
+        name: replace(pool, holds=tuple(part.name for part in parts if name in part.pools))
+        for held in parts
+        for name, pool in held.pools.items()
+    }
+    stations = {part.name: part.station(classes) for part in parts}
+    return Model(workloads={NAME: tidy}, stations=stations, pools=pools, parallel=parallel)
 
 
 def unused_name(name: str, taken: Sequence[str]) -> str:

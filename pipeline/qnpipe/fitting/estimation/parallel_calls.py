@@ -18,8 +18,7 @@ from qnpipe.fitting.data.branches import Branches
 from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.station_data import StationData
 from qnpipe.fitting.estimation.demand import delay
-from qnpipe.fitting.estimation.fitted_station import FittedStation, fitted_station
-from qnpipe.fitting.estimation.system import assemble
+from qnpipe.fitting.estimation.fitted_station import FittedStation, assemble, fitted_station
 from qnpipe.fitting.estimation.unexplained import LIGHT, modelled_times
 from qnpipe.fitting.findings import Finding, note
 from qnpipe.model import Workload

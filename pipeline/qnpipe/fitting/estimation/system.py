@@ -16,12 +16,18 @@ from qnpipe.fitting.estimation.draws import KEPT
 from qnpipe.fitting.estimation.estimate import Estimate
 from qnpipe.fitting.estimation.fitted_station import FittedStation, assemble, unused_name
 from qnpipe.fitting.estimation.limits import monitors
+from qnpipe.fitting.estimation.limits.candidates import FromBursts
 from qnpipe.fitting.estimation.limits.curve import LoadCurve, load_curve
 from qnpipe.fitting.estimation.limits.joined import closed_throughputs
 from qnpipe.fitting.estimation.limits.monitors import Reading
 from qnpipe.fitting.estimation.limits.search import Explanation, explain
+from qnpipe.fitting.estimation.pools import placing
+from qnpipe.fitting.estimation.pools.choosing import Pools, assumed_pool, choose_pools, pool_name
+from qnpipe.fitting.estimation.pools.finding import Floor
+from qnpipe.fitting.estimation.pools.placing import NamedPool, place_pools
 from qnpipe.fitting.estimation.think_time import response_times
 from qnpipe.fitting.findings import Finding, note, warning
+from qnpipe.fitting.options import Options
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
 from qnpipe.model import Model, Pool, Station, Workload
 from qnpipe.model.evidence import HIDDEN, HiddenDraws
@@ -62,6 +68,12 @@ class System:
     explanation: Explanation
     findings: list[Finding]
     score: float
+    pools: tuple[NamedPool, ...] = ()
+    floor: Floor | None = None
+
+    @property
+    def mix(self) -> Array:
+        return np.array(list((self.workload.mix or {}).values()))
 
     def model(self) -> Model:
         model = assemble(self.workload, self.parts)
@@ -69,12 +81,14 @@ class System:
         if hidden is None or not hidden.encloses:
             return model
         held = tuple(name for name in model.stations if name != self.delay_name)
-        return structs.replace(model, pools={self.limit_name: Pool(size=hidden.shape.servers, holds=held)})
+        return structs.replace(
+            model, pools=model.pools | {self.limit_name: Pool(size=hidden.shape.servers, holds=held)}
+        )
 
     def supersedes(self, finding: Finding) -> bool:
         """Whether this was said of a station that the load curve has since shown to be something else."""
         if finding.station == self.delay_name:
-            return finding.kind == "capacity" and self.explanation.hidden is not None
+            return finding.kind == "capacity" and bool(self.explanation.hidden or self.pools)
         return finding.kind == "upper_bound" and any(item.station == finding.station for item in self.findings)
 
     def hidden_draws(self) -> HiddenDraws | None:
@@ -91,12 +105,10 @@ class Measurements:
     bootstrap: Bootstrap
 
 
-def fit_system(
-    measured: Measurements, workload: Workload, parts: Sequence[FittedStation], method: str | None
-) -> System:
+def fit_system(measured: Measurements, workload: Workload, parts: Sequence[FittedStation], options: Options) -> System:
     """Choose among the readings of the monitors by their utilization and the load curve together.
 
-    A station that was estimated by the `method` that the user asked for keeps that estimate.
+    A station that was estimated by the method that the user asked for keeps that estimate.
     """
     if not (parts or workload.users):
         raise QnpipeError(
@@ -108,15 +120,17 @@ def fit_system(
     monitored = {
         part.name: part.estimate
         for part in parts
-        if monitors.is_monitored_queue(measured.stations[part.name], part.estimate) and part.estimate.method != method
+        if monitors.is_monitored_queue(measured.stations[part.name], part.estimate)
+        and part.estimate.method != options.method
     }
+    pools = _pools(measured, parts, options)
 
     def scored(readings: Mapping[str, Reading]) -> System:
         estimates = monitored | {name: reading.estimate for name, reading in readings.items()}
         estimates = {name: _where_full(measured, name, estimate) for name, estimate in estimates.items()}
         read = [replace(part, estimate=estimates.get(part.name, part.estimate)) for part in parts]
         suspects = [part for part in read if part.name in readings and readings[part.name].may_be_the_limit]
-        system = _explained(measured, workload, read, suspects[0] if len(suspects) == 1 else None)
+        system = _with_pools(measured, workload, read, pools, suspects[0] if len(suspects) == 1 else None)
         return replace(system, score=system.score + sum(reading.score for reading in readings.values()))
 
     chosen: dict[str, Reading] = {}
@@ -147,19 +161,57 @@ def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estima
     return monitors.where_full(data, estimate, utilization, work, measured.curve)
 
 
+def _pools(measured: Measurements, parts: Sequence[FittedStation], options: Options) -> Pools:
+    seen, stations = measured.seen, measured.stations
+    inner = [part for part in parts if not stations[part.name].spans_whole_request]
+    for part in parts:
+        data = stations[part.name]
+        # A table of stays was made to describe a queue, and a flag may say that the whole system is one.
+        is_described = data.from_plain_table or data.logged.sized or part.estimate.method == options.method
+        if data.counts_requests and is_described and times_its_queue(measured, part):
+            return Pools(unshown=tuple(options.pool.items()))
+    # A branch of parallel calls cannot be split into the time in a pool and the time outside.
+    delays = (stations[part.name] for part in inner if part.estimate.station.kind == "delay" and not part.parallel)
+    services = {data.name: data.traced_stays for data in delays if data.traced_stays}
+    return choose_pools(seen.stays(seen.coverage.counters), services, inner, seen.mix, measured.curve, options.pool)
+
+
+def _with_pools(
+    measured: Measurements, workload: Workload, parts: list[FittedStation], pools: Pools, device: FittedStation | None
+) -> System:
+    """A given pool that no burst filled holds the whole request, unless the load curve shows that it holds less."""
+    system = _explained(measured, workload, parts, pools, None if pools.shown else device)
+    if not pools.unshown:
+        return system
+    hidden, mix = system.explanation.hidden, measured.seen.mix
+    times = {part.name: part.estimate.demand for part in system.parts}
+    inner = [part.name for part in parts if not measured.stations[part.name].spans_whole_request]
+    added: list[NamedPool] = []
+    for name, size in sorted(pools.unshown, key=lambda given: given[1]):
+        station = name if name in inner and name in times else None
+        alone = times[station] if station else np.sum(list(times.values()), axis=0)
+        # The system did reach its peak, so the pool cannot be held for longer than that allows.
+        limit = hidden.capacity if hidden and not added else None
+        if limit is None and size < measured.curve.peak * (alone @ mix):
+            limit = measured.curve.peak
+        added.append(NamedPool(pool_name(name, list(times)), assumed_pool(size, alone, mix, limit), station))
+    return _explained(measured, workload, parts, replace(pools, shown=(*pools.shown, *added)), None)
+
+
 def _explained(
-    measured: Measurements, workload: Workload, parts: list[FittedStation], device: FittedStation | None
+    measured: Measurements, workload: Workload, parts: list[FittedStation], pools: Pools, device: FittedStation | None
 ) -> System:
     """Add the time that these stations do not explain: a delay, and a hidden queue if the curve shows one.
 
     A `device` is one of the stations, so far a delay, whose place such a queue would take.
     """
-    whole = next((part for part in parts if _is_whole_request(measured.stations[part.name], part)), None)
+    whole = next((part for part in parts if _is_whole_request(measured.stations[part.name], part, pools)), None)
     known = [part for part in parts if part is not whole and part is not device]
-    names = [part.name for part in parts]
+    known = place_pools(pools.shown, known, workload)
+    names = [part.name for part in [*parts, *known]] + [pool.name for pool in pools.shown]
     limit_name = device.name if device else unused_name(HIDDEN, names)
     delay_name = whole.name if whole else unused_name(unexplained.NAME, names)
-    rest, findings = (whole, []) if whole else _unexplained(measured, workload, known, delay_name)
+    rest, findings = (whole, []) if whole and not pools.shown else _unexplained(measured, workload, known, delay_name)
 
     # Score the candidates.
     busiest = _busiest_of_unknown_order(measured, known)
@@ -167,7 +219,9 @@ def _explained(
         explanation = Explanation(None, 0.0, None, (), 0.0)
     else:
         stand_ins = assemble(workload, [_as_queue(part) for part in known]) if known else None
-        explanation = explain(measured.curve, stand_ins, busiest, KEPT)
+        capacities = [pool.found.capacity(measured.seen.mix) for pool in pools.shown]
+        bursts = FromBursts(pools.floor.rate if pools.floor else 0.0, min(capacities, default=np.inf))
+        explanation = explain(measured.curve, stand_ins, busiest, KEPT, bursts)
     if explanation.variability is not None:
         known = [_uneven(part, explanation.variability) if part.name == busiest else part for part in known]
         rest, findings = _unexplained(measured, workload, known, delay_name)
@@ -202,7 +256,9 @@ def _explained(
 
     parts = [*known, rest] if rest else known
     findings = [*(finding for part in parts for finding in part.estimate.findings), *findings]
-    return System(workload, parts, limit_name, delay_name, explanation, findings, explanation.score)
+    return System(
+        workload, parts, limit_name, delay_name, explanation, findings, explanation.score, pools.shown, pools.floor
+    )
 
 
 def _differs(rest: FittedStation | None, delay: float, explanation: Explanation, measured: Measurements) -> bool:
@@ -227,25 +283,27 @@ def _unexplained(
 ) -> tuple[FittedStation | None, list[Finding]]:
     if not parts:
         return None, []
-    stations = list(measured.stations.values())
+    stations = [data for data in measured.stations.values() if data.name != name]
     model = assemble(workload, parts)
     return unexplained.find_unexplained(measured.seen, measured.levels, model, stations, measured.bootstrap, name)
 
 
-def _is_whole_request(data: StationData, part: FittedStation) -> bool:
+def _is_whole_request(data: StationData, part: FittedStation, pools: Pools) -> bool:
     """Whether it is only the response time under a name, and so has all of its time still to explain."""
-    return data.spans_whole_request and part.estimate.station.kind == "delay"
+    return data.spans_whole_request and (part.estimate.station.kind == "delay" or bool(pools.shown))
 
 
 def _time_all_waiting(measured: Measurements, parts: Sequence[FittedStation]) -> bool:
     """Whether each station timed its own queue. If they also add up to the response time, nothing can be hidden."""
     if not (parts and np.isfinite(measured.curve.light_response)):
         return False
-    return all(times_its_queue(measured, part) for part in parts)
+    return all(times_its_queue(measured, part) and not part.pools for part in parts)
 
 
 def times_its_queue(measured: Measurements, part: FittedStation) -> bool:
     """Whether the logs show the waiting at this station, and not only its work."""
+    if part.estimate.method == placing.METHOD:
+        return True
     if part.estimate.method in _OWN_QUEUE:
         return part.estimate.station.kind != "delay"
     logged = measured.stations[part.name].logged
@@ -265,8 +323,8 @@ def _busiest_of_unknown_order(measured: Measurements, parts: Sequence[FittedStat
     """Only raw stays show a station's order of service. A monitored one is otherwise taken to share its servers."""
     pressures = {}
     for part in parts:
-        data, estimate = measured.stations[part.name], part.estimate
-        if monitors.is_monitored_queue(data, estimate) and data.stays is None:
+        data, estimate = measured.stations.get(part.name), part.estimate
+        if data and not part.pools and monitors.is_monitored_queue(data, estimate) and data.stays is None:
             pressures[part.name] = float(ratio(estimate.demand @ data.mix, part.capacity - estimate.background))
     return max(pressures, key=pressures.__getitem__, default=None)
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -40,6 +40,28 @@ class Family:
     @property
     def demands(self) -> Array:
         return np.asarray(self.speeds.max() / self.capacities)
+
+
+@dataclass(frozen=True)
+class FromBursts:
+    """What single requests showed of the limits, which their means by level do not."""
+
+    floor: float = 0.0
+    """The rate at which bursts were served without slowing."""
+    pool_capacity: float = np.inf
+    """The least among the pools that the model has."""
+
+    def weights(self, capacities: Array) -> Array:
+        """What is left of the prior of a hidden limit with each of these capacities."""
+        ruled_out = self.pool_capacity if np.isfinite(self.pool_capacity) else self.floor
+        return np.where(capacities < ruled_out, thresholds.PRIOR_LEFT_BY_BURSTS, 1.0)
+
+    def narrowed(self, family: Family, curve: LoadCurve) -> Family:
+        """A queue that fills with a pool, or after it, would only be that pool's waits over again."""
+        gap = thresholds.MATERIAL if curve.has_plateau else thresholds.ROUGH
+        is_apart = family.capacities < (1 - gap) * self.pool_capacity
+        priors = family.priors * self.weights(family.capacities)
+        return replace(family, capacities=family.capacities[is_apart], priors=priors[is_apart])
 
 
 def queue_families(curve: LoadCurve, spare_time: float, monitors_limit: float) -> list[Family]:

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.estimation.limits import candidates
-from qnpipe.fitting.estimation.limits.candidates import Family
+from qnpipe.fitting.estimation.limits.candidates import Family, FromBursts
 from qnpipe.fitting.estimation.limits.curve import LoadCurve
 from qnpipe.fitting.estimation.limits.joined import Joined, capacity_of, closed_throughputs, join
 from qnpipe.fitting.stats.score import at_quantiles, probabilities, scores, together
@@ -56,7 +56,9 @@ class _Scored:
         return _Scored(list(compress(self.candidates, kept)), self.scores[kept], self.residuals[kept])
 
 
-def explain(curve: LoadCurve, measured: Model | None, busiest: str | None, count: int) -> Explanation:
+def explain(
+    curve: LoadCurve, measured: Model | None, busiest: str | None, count: int, bursts: FromBursts | None = None
+) -> Explanation:
     """Choose among: the measured stations alone, the same with uneven service, and the same with a hidden limit.
 
     Args:
@@ -64,8 +66,9 @@ def explain(curve: LoadCurve, measured: Model | None, busiest: str | None, count
         measured: the stations whose work or time was measured, or None if there are none.
         busiest: the station whose order and evenness of service are not known, and may explain a longer wait.
         count: how many draws to give.
+        bursts: what single requests showed, where they were logged.
     """
-    search = _Search(curve, measured)
+    search = _Search(curve, measured, bursts or FromBursts())
     plain = search.alone(measured, 1 - thresholds.PRIOR_OF_HIDDEN)
     hidden = search.scored(search.families) if search.families else plain.keeping(np.zeros(1, dtype=bool))
 
@@ -99,13 +102,15 @@ def explain(curve: LoadCurve, measured: Model | None, busiest: str | None, count
 class _Search:
     """One load curve and one set of measured stations, against which candidates are scored."""
 
-    def __init__(self, curve: LoadCurve, measured: Model | None) -> None:
-        self.curve, self.measured = curve, measured
+    def __init__(self, curve: LoadCurve, measured: Model | None, bursts: FromBursts) -> None:
+        self.curve, self.measured, self.bursts = curve, measured, bursts
         self.limit, self.no_limit = capacity_of(measured), _NO_LIMIT * curve.peak
         unloaded = 1 / closed_throughputs(measured, 0.0, 1)[0] if measured else 0.0
         self.families = candidates.queue_families(curve, curve.light_response - unloaded, self.limit)
         if measured:
             self.families += candidates.pool_families(curve, measured, self.limit)
+        narrowed = (bursts.narrowed(family, curve) for family in self.families)
+        self.families = [family for family in narrowed if len(family.capacities)]
         self.steady = _with_steady_state(curve)
         if self.steady:
             delays = _DELAYS * curve.light_response
@@ -156,6 +161,7 @@ class _Search:
         """Candidates at evenly spaced quantiles of capacity, with the limits that response times cannot show."""
         capacity = min(best.capacity if best.capacity < self.no_limit else np.inf, self.limit)
         sudden, chances = candidates.sudden_limits(self.curve, capacity, best.delay + best.demand)
+        chances = chances * self.bursts.weights(np.array([limit.capacity for limit in sudden]))
         possible = [*scored.candidates, *sudden]
         weights = np.append(probabilities(scored.scores) * (1 - chances.sum()), chances)
         capacities = np.array([candidate.capacity for candidate in possible])

@@ -63,13 +63,13 @@ def _place(pool: NamedPool, parts: list[FittedStation], workload: Workload, mix:
 
 
 def _held(found: FoundPool, parts: Sequence[FittedStation], mix: Array) -> list[FittedStation]:
-    """The stations whose work does not fit in the time outside the pool. Those of an inner pool go together."""
+    """The stations whose work does not fit in the time outside the pool. Those of an inner pool, or called at once, go together."""
     shares = mix * (found.holding > 0)
     groups: dict[str, list[FittedStation]] = {}
     for part in parts:
         # Other classes use a monitored station too, and the solver's pools are exact only without them.
         if found.holding.all() or not part.estimate.demand[found.holding == 0].any():
-            groups.setdefault(next(reversed(part.pools), part.name), []).append(part)
+            groups.setdefault(next(reversed(part.pools), part.parallel or part.name), []).append(part)
     times = {name: sum(float(part.estimate.demand @ shares) for part in group) for name, group in groups.items()}
     outside, inside, held = float(found.outside @ shares), float(found.holding @ shares) * (1 + thresholds.ROUGH), []
     for name in sorted(times, key=times.__getitem__, reverse=True):
