@@ -36,6 +36,12 @@ def find_basis(model: Model, system: System, measured: Measurements) -> tuple[Ba
     return basis, [*findings, *_to_settle(basis, capacity, curve)]
 
 
+def _without_waits(system: System, measured: Measurements) -> list[str]:
+    """The stations and pools at which no waiting was measured."""
+    stations = [part.name for part in system.parts if not times_its_queue(measured, part)]
+    return stations + [pool.name for pool in system.pools if not pool.found.waiters]
+
+
 def _of_hidden(system: System, measured: Measurements, bottleneck: str | None) -> list[Finding]:
     hidden, name, curve = system.explanation.hidden, system.limit_name, measured.curve
     if hidden is None:

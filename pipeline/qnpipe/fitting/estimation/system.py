@@ -181,6 +181,12 @@ def _with_pools(
 ) -> System:
     """A given pool that no burst filled holds the whole request, unless the load curve shows that it holds less."""
     system = _explained(measured, workload, parts, pools, None if pools.shown else device)
+    if not all(pool.found.is_clear for pool in pools.shown) and not pools.are_given:
+        # Blurred waits may be misread, so the means by level must not speak against them.
+        clear = replace(pools, shown=tuple(pool for pool in pools.shown if pool.found.is_clear))
+        rival = _explained(measured, workload, parts, clear, None if clear.shown else device)
+        if rival.score < system.score - thresholds.CLEARLY_BETTER:
+            system, pools = rival, clear
     if not pools.unshown:
         return system
     hidden, mix = system.explanation.hidden, measured.seen.mix

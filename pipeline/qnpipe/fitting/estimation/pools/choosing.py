@@ -14,6 +14,7 @@ from qnpipe.fitting.estimation.pools import finding
 from qnpipe.fitting.estimation.pools.bursts import Bursts
 from qnpipe.fitting.estimation.pools.finding import Floor, FoundPool
 from qnpipe.fitting.estimation.pools.placing import NamedPool
+from qnpipe.fitting.stats.significance import is_significant
 from qnpipe.solvers.arrays import Array, ratio
 
 POOL = "pool"
@@ -26,6 +27,8 @@ class Pools:
     """The names and sizes that were given, of pools that no burst filled."""
     floor: Floor | None = None
     """None where no request was logged on its own."""
+    are_given: bool = False
+    """Whether any that shows was given too, and so is beyond doubt."""
 
 
 def choose_pools(
@@ -63,7 +66,7 @@ def choose_pools(
                 )
         if not station:
             floor = finding.find_floor(bursts)
-    return Pools(tuple(shown), tuple(left.items()), floor)
+    return Pools(tuple(shown), tuple(left.items()), floor, are_given=len(left) < len(given))
 
 
 def pool_name(wanted: str, taken: Sequence[str]) -> str:
@@ -107,7 +110,7 @@ def _is_a_station(found: FoundPool, parts: Sequence[FittedStation], mix: Array) 
         share = found.capacity(mix) / capacity
         if found.size <= np.ceil(part.capacity) and abs(share - 1) <= thresholds.MATERIAL:
             return True
-        if not found.is_clear and share >= 1 - thresholds.MATERIAL:
+        if not found.is_clear and not is_significant(-np.log(share), found.doubt):
             return True
     return False
 

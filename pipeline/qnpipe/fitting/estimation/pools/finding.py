@@ -127,13 +127,15 @@ def _measured(search: Search, guess: Guess, classes: int) -> FoundPool:
     blur = (1 - verdict.obeying + share_outside) * thresholds.MATERIAL
     if verdict.obeying < 1 - thresholds.NEGLIGIBLE and share_outside > thresholds.SLIGHT:
         low = min(low, int(guess.tokens * (1 - thresholds.ROUGH)))
+    # Time outside the pool varies too, and its variance must not all be put down to a brief hold.
+    scv = min(spread**2, max((spread * (1 - share_outside)) ** 2, 1.0)) if not verdict.is_clear else spread**2
     return FoundPool(
         size=guess.tokens,
         sizes=(max(min(low, guess.tokens), 1), max(high, guess.tokens)),
         holding=np.pad(holding, (0, classes - len(holding))),
         outside=np.pad(outside, (0, classes - len(holding))),
         growth=float(guess.stretch(guess.tokens)),
-        scv=round(spread**2, 3),
+        scv=round(scv, 3),
         doubt=float(np.linalg.norm([among_rivals, spread / np.sqrt(takes.sum()), blur, thresholds.SLIGHT])),
         waiters=verdict.waiters,
         is_clear=verdict.is_clear,

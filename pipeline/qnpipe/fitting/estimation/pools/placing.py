@@ -63,7 +63,7 @@ def _place(pool: NamedPool, parts: list[FittedStation], workload: Workload, mix:
 
 
 def _held(found: FoundPool, parts: Sequence[FittedStation], mix: Array) -> list[FittedStation]:
-    """The stations whose work does not fit in the time outside the pool. Those of an inner pool, or called at once, go together."""
+    """The stations whose work does not fit outside the pool. An inner pool's go together, as do parallel calls."""
     shares = mix * (found.holding > 0)
     groups: dict[str, list[FittedStation]] = {}
     for part in parts:

@@ -1,12 +1,14 @@
 """The likeliest pool, set against the likeliest account of the same log that has none."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.estimation.pools.bursts import Bursts, Guess, Verdict
+
+Move = Callable[[Guess], Iterable[Guess]]
 
 _SIZES = np.unique(np.geomspace(1, 1024, 60).round()).astype(int)
 _CORES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
@@ -15,6 +17,8 @@ _SLOWINGS = (0.0, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.33, 0.5, 0.7, 1.0)
 _OUTSIDE = (0.0, 0.25, 0.5, 0.75)
 """The shares of a request's time outside the pool from which a search starts."""
 _STEPS = (-0.2, -0.08, -0.03, 0.03, 0.08, 0.2)
+_CLASS_STEPS = (-0.25, 0.1, 0.3, 0.55, 0.8)
+"""The shares of the holding time that one move puts outside the pool, for all classes and for one."""
 _MOST_REPLICAS = 8
 _ROUNDS = 4
 
@@ -84,7 +88,7 @@ class Search:
             return best
         return self._climb(self._climb(best, moves), [self._class_outsides, *moves], rounds=2)
 
-    def _climb(self, guess: Guess, moves: list[Callable[[Guess], Iterable[Guess]]], rounds: int = _ROUNDS) -> Guess:
+    def _climb(self, guess: Guess, moves: Sequence[Move], rounds: int = _ROUNDS) -> Guess:
         for _ in range(rounds):
             start = guess
             for move in moves:
@@ -162,10 +166,9 @@ class Search:
             typical = self.bursts.typical[number]
             holding = typical - guess.before[number] - guess.after[number]
             trials = [guess]
-            for side in ("before", "after"):
-                for share in (-0.25, 0.1, 0.3, 0.55, 0.8):
-                    times = list(getattr(guess, side))
-                    times[number] += share * holding
-                    if holding * (1 - share) <= typical:
-                        trials.append(replace(guess, **{side: tuple(times)}))
+            for share in _CLASS_STEPS:
+                if holding * (1 - share) <= typical:
+                    step = share * holding * (np.arange(len(guess.before)) == number)
+                    trials.append(replace(guess, before=tuple((guess.before + step).tolist())))
+                    trials.append(replace(guess, after=tuple((guess.after + step).tolist())))
             yield (guess := self.best(trials))
