@@ -26,9 +26,7 @@ def find_basis(model: Model, system: System, measured: Measurements) -> tuple[Ba
         basis = "measured"
     elif not is_bounded:
         basis = "at_least"
-    elif any(part.name == bottleneck and not times_its_queue(measured, part) for part in system.parts) or any(
-        pool.name == bottleneck and not pool.found.waiters for pool in system.pools
-    ):
+    elif bottleneck in _without_waits(system, measured):
         basis = "at_most"
     else:
         basis = "estimated"

@@ -310,10 +310,12 @@ def times_its_queue(measured: Measurements, part: FittedStation) -> bool:
     """Whether the logs show the waiting at this station, and not only its work."""
     if part.estimate.method == placing.METHOD:
         return True
+    if part.estimate.station.kind == "delay":
+        return False
     if part.estimate.method in _OWN_QUEUE:
-        return part.estimate.station.kind != "delay"
+        return True
     logged = measured.stations[part.name].logged
-    return part.estimate.station.kind != "delay" and logged.has_stays and not logged.traced
+    return logged.has_stays and not logged.traced
 
 
 def _as_queue(part: FittedStation) -> FittedStation:

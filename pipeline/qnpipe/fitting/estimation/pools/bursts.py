@@ -209,7 +209,7 @@ class Bursts:
         line = self.line(guess)
         steady = line.steady(guess.size, holding)
         excess = (times - self.class_means(times)[self.classes])[line.members]
-        return is_significant(steady @ excess, steady.std() * excess.std() * np.sqrt(len(excess)))
+        return is_significant(float(steady @ excess), steady.std() * excess.std() * np.sqrt(len(excess)))
 
     def _bins(self, shifted: Array, rows: Counts | slice) -> Counts:
         places = (np.log(shifted / self._shift[rows]) / _BIN).astype(np.int64)

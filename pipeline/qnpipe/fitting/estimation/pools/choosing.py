@@ -107,7 +107,7 @@ def _is_a_station(found: FoundPool, parts: Sequence[FittedStation], mix: Array) 
         if part.estimate.station.kind == "delay":
             continue
         capacity = ratio(part.capacity - part.estimate.background, part.estimate.demand @ mix, np.inf)
-        share = found.capacity(mix) / capacity
+        share = found.capacity(mix) / float(capacity)
         if found.size <= np.ceil(part.capacity) and abs(share - 1) <= thresholds.MATERIAL:
             return True
         if not found.is_clear and not is_significant(-np.log(share), found.doubt):
