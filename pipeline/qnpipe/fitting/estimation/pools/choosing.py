@@ -39,13 +39,15 @@ def choose_pools(
     curve: LoadCurve,
     given: Mapping[str, int],
 ) -> Pools:
-    """Args:
-    requests: The stays of whole requests.
-    services: Those of each traced service.
-    parts: The stations at which work or time was measured.
-    mix: Each class's share of the requests.
-    curve: The system's.
-    given: Known sizes, by the name of the pool or of the station that it holds.
+    """Look in each traced service, and then in the whole requests.
+
+    Args:
+        requests: The stays of whole requests.
+        services: Those of each traced service.
+        parts: The stations at which work or time was measured.
+        mix: Each class's share of the requests.
+        curve: The system's.
+        given: Known sizes, by the name of the pool or of the station that it holds.
     """
     by_name = {part.name: part for part in parts}
     shown: list[NamedPool] = []
