@@ -13,3 +13,13 @@ create table pool_predictions (
     lost double,
     is_bottleneck boolean not null
 );
+
+-- The pools that a fit finds or is given.
+create table fit_pools (
+    fit_id integer not null,
+    pool varchar not null,
+    size integer not null,
+    size_low integer not null,
+    size_high integer not null,
+    holding_time double not null
+);

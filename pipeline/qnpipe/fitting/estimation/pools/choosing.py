@@ -59,7 +59,9 @@ def choose_pools(
         sizes = {name: size for name, size in left.items() if name == station or (not station and name not in by_name)}
         for name, found in _with_given(bursts, len(mix), sizes):
             found = replace(found, holding=found.holding * visits, outside=found.outside * visits)
-            is_known = _is_a_station(found, parts, mix) or (not station and _is_a_service(found, shown, mix))
+            is_known = _is_a_station(found, parts, mix) or bool(
+                services and not station and _is_in_a_service(found, shown, mix)
+            )
             if (name or not is_known) and (possible := _within_the_curve(found, mix, curve)):
                 left.pop(name or "", None)
                 taken = [*by_name, *left, *(pool.name for pool in shown)]
@@ -117,8 +119,10 @@ def _is_a_station(found: FoundPool, parts: Sequence[FittedStation], mix: Array) 
     return False
 
 
-def _is_a_service(found: FoundPool, shown: Sequence[NamedPool], mix: Array) -> bool:
-    """A service's pool shows again, less clearly, in the whole requests."""
+def _is_in_a_service(found: FoundPool, shown: Sequence[NamedPool], mix: Array) -> bool:
+    """Whether a pool in traced requests is only a service's waits, which show there again, less clearly."""
+    if not found.is_clear or found.outside @ mix > thresholds.ROUGH * (found.holding @ mix):
+        return True
     capacities = [pool.found.capacity(mix) for pool in shown if pool.station]
     return any(found.capacity(mix) >= (1 - thresholds.ROUGH) * capacity for capacity in capacities)
 
