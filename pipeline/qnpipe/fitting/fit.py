@@ -12,6 +12,7 @@ from qnpipe.fitting.checks.basis import find_basis
 from qnpipe.fitting.checks.own_levels import check_own_levels
 from qnpipe.fitting.checks.pools import of_pools
 from qnpipe.fitting.cleaning.incidents import without_incidents
+from qnpipe.fitting.data.gauges import read_gauges
 from qnpipe.fitting.data.laws import mean
 from qnpipe.fitting.data.levels import find_levels
 from qnpipe.fitting.data.logged_stations import core_stations
@@ -70,7 +71,7 @@ def fit_model(db: Connection, spans: Sequence[Span], options: Options) -> Fitted
     stations = fit_stations(db, without_collapse(seen, levels, curve), bootstrap, options.method)
     stations = with_parallel_calls(db, seen, stations, levels, load.workload)
     by_name = {data.name: data for data in stations.stations}
-    measured = Measurements(seen, levels, curve, by_name, bootstrap)
+    measured = Measurements(seen, levels, curve, by_name, bootstrap, read_gauges(db, seen, levels))
 
     # 4. Look for pools in the bursts. Fit all together to the load curve, and choose a structure by its score.
     system = fit_system(measured, load.workload, stations.parts, options)

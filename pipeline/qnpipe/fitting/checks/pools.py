@@ -1,7 +1,7 @@
 """What the fit says of pools: those that it found or was given, and how far the bursts rule one out."""
 
 from qnpipe.errors import listing
-from qnpipe.fitting.estimation.pools.placing import NamedPool
+from qnpipe.fitting.estimation.pools.placing import METHOD, NamedPool
 from qnpipe.fitting.estimation.system import System
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.model import Pool
@@ -10,7 +10,8 @@ from qnpipe.units import show_count, show_duration, show_number
 
 def of_pools(system: System, tables: dict[str, Pool], is_settled: bool) -> list[Finding]:
     """`is_settled` is whether the logs reach capacity."""
-    findings = [_of_pool(pool, tables[pool.name], system) for pool in system.pools if pool.name in tables]
+    ungauged = [pool for pool in system.pools if pool.method == METHOD]
+    findings = [_of_pool(pool, tables[pool.name], system) for pool in ungauged if pool.name in tables]
     floor = system.floor
     if floor is None or is_settled or any(pool.found.waiters for pool in system.pools):
         return findings

@@ -8,6 +8,7 @@ from msgspec import structs
 
 from qnpipe.errors import QnpipeError
 from qnpipe.fitting import thresholds
+from qnpipe.fitting.data.gauges import Gauges
 from qnpipe.fitting.data.levels import Levels
 from qnpipe.fitting.data.observations import Observations
 from qnpipe.fitting.data.station_data import StationData
@@ -24,6 +25,7 @@ from qnpipe.fitting.estimation.limits.search import Explanation, explain
 from qnpipe.fitting.estimation.pools import placing
 from qnpipe.fitting.estimation.pools.choosing import Pools, assumed_pool, choose_pools, pool_name
 from qnpipe.fitting.estimation.pools.finding import Floor
+from qnpipe.fitting.estimation.pools.gauged import GaugedPools, of_kept, with_gauged
 from qnpipe.fitting.estimation.pools.placing import NamedPool, place_pools
 from qnpipe.fitting.estimation.think_time import response_times
 from qnpipe.fitting.findings import Finding, note, warning
@@ -103,6 +105,7 @@ class Measurements:
     curve: LoadCurve
     stations: Mapping[str, StationData]
     bootstrap: Bootstrap
+    gauges: Sequence[Gauges] = ()
 
 
 def fit_system(measured: Measurements, workload: Workload, parts: Sequence[FittedStation], options: Options) -> System:
@@ -110,11 +113,6 @@ def fit_system(measured: Measurements, workload: Workload, parts: Sequence[Fitte
 
     A station that was estimated by the method that the user asked for keeps that estimate.
     """
-    if not (parts or workload.users):
-        raise QnpipeError(
-            "there is no station to fit: requests were counted, but no work or time was measured anywhere that "
-            "--include and --exclude allow. Ingest utilization or busy time from a monitor, or response times."
-        )
     # What the stations' own estimates noticed has been said already.
     parts = [replace(part, estimate=replace(part.estimate, findings=())) for part in parts]
     monitored = {
@@ -123,7 +121,12 @@ def fit_system(measured: Measurements, workload: Workload, parts: Sequence[Fitte
         if monitors.is_monitored_queue(measured.stations[part.name], part.estimate)
         and part.estimate.method != options.method
     }
-    pools = _pools(measured, parts, options)
+    pools, of_gauges = _all_pools(measured, workload, parts, options)
+    if not (parts or pools.shown or workload.users):
+        raise QnpipeError(
+            "there is no station to fit: requests were counted, but no work or time was measured anywhere that "
+            "--include and --exclude allow. Ingest utilization or busy time from a monitor, or response times."
+        )
 
     def scored(readings: Mapping[str, Reading]) -> System:
         estimates = monitored | {name: reading.estimate for name, reading in readings.items()}
@@ -149,7 +152,7 @@ def fit_system(measured: Measurements, workload: Workload, parts: Sequence[Fitte
         is_plain = min(reading.score for reading in readings.values() if reading) < -2 * thresholds.CLEARLY_BETTER
         if is_plain or rival.score < best.score - margin:
             chosen, best = trial, rival
-    return best
+    return replace(best, findings=[*of_kept(of_gauges, pools.shown, best.pools), *best.findings])
 
 
 def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estimate:
@@ -159,6 +162,18 @@ def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estima
     utilization = levels.of(data.logged.laws, data.logged.laws.watched).busy / data.capacity
     work = np.nan_to_num(levels.system.class_throughput) @ estimate.demand
     return monitors.where_full(data, estimate, utilization, work, measured.curve)
+
+
+def _all_pools(
+    measured: Measurements, workload: Workload, parts: Sequence[FittedStation], options: Options
+) -> tuple[Pools, list[Finding]]:
+    """Those that gauges report, and those that bursts show or that were given."""
+    inner, mix = [part for part in parts if not measured.stations[part.name].spans_whole_request], measured.seen.mix
+    from_gauges = GaugedPools(inner, measured.levels, measured.curve, workload, mix)
+    gauged, findings = from_gauges.fit(measured.gauges, options.pool)
+    reported = {gauges.name for gauges in measured.gauges}
+    given = {name: size for name, size in options.pool.items() if name not in reported}
+    return with_gauged(_pools(measured, parts, structs.replace(options, pool=given)), gauged, mix), findings
 
 
 def _pools(measured: Measurements, parts: Sequence[FittedStation], options: Options) -> Pools:
@@ -226,7 +241,9 @@ def _explained(
     else:
         stand_ins = assemble(workload, [_as_queue(part) for part in known]) if known else None
         capacities = [pool.found.capacity(measured.seen.mix) for pool in pools.shown]
-        bursts = FromBursts(pools.floor.rate if pools.floor else 0.0, min(capacities, default=np.inf))
+        tightest = pools.shown[int(np.argmin(capacities))] if capacities else None
+        is_gauged = bool(tightest and tightest.method != placing.METHOD and not tightest.found.waiters)
+        bursts = FromBursts(pools.floor.rate if pools.floor else 0.0, min(capacities, default=np.inf), is_gauged)
         explanation = explain(measured.curve, stand_ins, busiest, KEPT, bursts)
     if explanation.variability is not None:
         known = [_uneven(part, explanation.variability) if part.name == busiest else part for part in known]
@@ -308,7 +325,7 @@ def _time_all_waiting(measured: Measurements, parts: Sequence[FittedStation]) ->
 
 def times_its_queue(measured: Measurements, part: FittedStation) -> bool:
     """Whether the logs show the waiting at this station, and not only its work."""
-    if part.estimate.method == placing.METHOD:
+    if part.estimate.method == placing.METHOD or part.name not in measured.stations:
         return True
     if part.estimate.station.kind == "delay":
         return False

@@ -84,7 +84,7 @@ def modelled_times(levels: Levels, model: Model, without: Sequence[str]) -> tupl
         # Waits for a token lengthen a request beyond its stations' times, and parallel calls shorten it.
         beyond = np.nan_to_num(solution.class_response_time[0] - residence.sum(axis=1))
         times.append(residence[:, counted].sum(axis=1) + beyond)
-        busiest.append(np.nan_to_num(solution.utilization[0]).max())
+        busiest.append(np.nan_to_num(solution.place_utilization[0]).max())
     return np.array(times), np.array(busiest)
 
 

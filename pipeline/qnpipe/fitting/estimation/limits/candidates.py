@@ -50,10 +50,12 @@ class FromBursts:
     """The rate at which bursts were served without slowing."""
     pool_capacity: float = np.inf
     """The least among the pools that the model has."""
+    is_gauged: bool = False
+    """Whether that pool is known only from its gauges, which say nothing of a limit that comes sooner."""
 
     def weights(self, capacities: Array) -> Array:
         """What is left of the prior of a hidden limit with each of these capacities."""
-        ruled_out = self.pool_capacity if np.isfinite(self.pool_capacity) else self.floor
+        ruled_out = self.pool_capacity if np.isfinite(self.pool_capacity) and not self.is_gauged else self.floor
         return np.where(capacities < ruled_out, thresholds.PRIOR_LEFT_BY_BURSTS, 1.0)
 
     def narrowed(self, family: Family, curve: LoadCurve) -> Family:

@@ -150,4 +150,4 @@ def assumed_pool(size: int, alone: Array, mix: Array, limit: float | None) -> Fo
     if limit is None or whole.capacity(mix) > (1 + thresholds.ROUGH) * limit:
         return whole
     part = finding.at_capacity(whole, mix, limit)
-    return replace(part, outside=(alone - part.holding).clip(0))
+    return replace(part, growth=1.0, outside=(alone - part.holding).clip(0))

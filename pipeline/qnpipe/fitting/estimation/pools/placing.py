@@ -26,6 +26,7 @@ class NamedPool:
     found: FoundPool
     station: str | None = None
     """The one station that it lies in or around, where that is known."""
+    method: str = METHOD
 
     def holding_time(self, mix: Array) -> float:
         """The mean over the requests that take a token."""
@@ -36,7 +37,7 @@ def place_pools(pools: Sequence[NamedPool], parts: Sequence[FittedStation], work
     """The stations, each marked with the pools that hold it. Inner pools go first, so that outer ones can hold them."""
     placed = list(parts)
     mix = np.array(list((workload.mix or {}).values()))
-    for pool in sorted(pools, key=lambda pool: (pool.station is None, pool.found.holding @ mix)):
+    for pool in sorted(pools, key=lambda pool: (pool.station is None, pool.found.holding @ mix / pool.found.growth)):
         placed = _place(pool, placed, workload, mix)
     return placed
 
@@ -56,7 +57,7 @@ def _place(pool: NamedPool, parts: list[FittedStation], workload: Workload, mix:
             others.append(FittedStation(unused_name(f"{name}_outside", [part.name for part in parts]), rest))
 
     if inside := _inside(name, found, held, workload, mix):
-        held = [*held, inside]
+        held = [*held, replace(inside, estimate=replace(inside.estimate, method=pool.method))]
     marked = {part.name: replace(part, pools={**part.pools, pool.name: table}) for part in held}
     by_name = {part.name: part for part in others} | marked
     return [by_name[name] for name in dict.fromkeys([*(part.name for part in parts), *by_name])]
@@ -105,7 +106,7 @@ def _inside(
         full = closed_throughputs(assemble(workload, [*held, station(slowing)]), 0.0, found.size)[-1]
         return float(full / found.capacity(mix) - 1)
 
-    if not found.waiters or found.growth == 1 or not found.holding.all() or excess(0) <= thresholds.NEGLIGIBLE:
+    if found.growth <= 1 or not found.holding.all() or excess(0) <= thresholds.NEGLIGIBLE:
         return station(0)
     from scipy.optimize import brentq
 
