@@ -37,7 +37,7 @@ def hidden_queue(seed, top=0.6, servers=1, capacity=50.0):
 
 def outcome(cpu, capacity):
     fit = fit_logs(cpu.write)
-    is_reported = "hidden" in (*fit.model.stations, *fit.model.pools)
+    is_reported = "hidden" in fit.model.stations or bool(fit.model.pools)
     holds = fit.max_throughput_low <= capacity <= fit.max_throughput_high
     return is_reported, abs(fit.max_throughput / capacity - 1), holds
 

@@ -38,6 +38,6 @@ def _of_pool(pool: NamedPool, table: Pool, system: System) -> Finding:
     what = "a lock or a single thread" if found.size == 1 else f"a pool of {found.size:,}"
     where = f" in {found.replicas} replicas that take turns" if found.replicas > 1 else ""
     text = f"{pool.name}: {found.waiters:,} {who} waited as they would for {what}{where}, held for {held_for}."
-    if not found.is_clear:
+    if found.sizes[0] < found.sizes[1] or not found.is_clear:
         text += " The waits are blurred, so its size is less sure than its capacity. If you know it, pass --pool."
     return note("pool", text, pool.name)

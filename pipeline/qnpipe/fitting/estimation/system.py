@@ -24,7 +24,7 @@ from qnpipe.fitting.estimation.limits.monitors import Reading
 from qnpipe.fitting.estimation.limits.search import Explanation, explain
 from qnpipe.fitting.estimation.pools import placing
 from qnpipe.fitting.estimation.pools.choosing import Pools, assumed_pool, choose_pools, pool_name
-from qnpipe.fitting.estimation.pools.finding import Floor
+from qnpipe.fitting.estimation.pools.floor import Floor
 from qnpipe.fitting.estimation.pools.gauged import GaugedPools, of_kept, with_gauged
 from qnpipe.fitting.estimation.pools.placing import NamedPool, place_pools
 from qnpipe.fitting.estimation.think_time import response_times

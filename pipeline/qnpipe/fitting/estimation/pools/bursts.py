@@ -70,6 +70,10 @@ class Verdict:
     """Whether these arrivals, with that holding time, could have caused so much waiting."""
 
     @property
+    def is_sharp(self) -> bool:
+        return self.obeying >= 1 - thresholds.NEGLIGIBLE
+
+    @property
     def is_clear(self) -> bool:
         return self.obeying >= 1 - thresholds.MATERIAL
 

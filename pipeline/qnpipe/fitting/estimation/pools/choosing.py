@@ -12,7 +12,8 @@ from qnpipe.fitting.estimation.limits.candidates import possible_capacities
 from qnpipe.fitting.estimation.limits.curve import LoadCurve
 from qnpipe.fitting.estimation.pools import finding
 from qnpipe.fitting.estimation.pools.bursts import Bursts
-from qnpipe.fitting.estimation.pools.finding import Floor, FoundPool
+from qnpipe.fitting.estimation.pools.finding import FoundPool
+from qnpipe.fitting.estimation.pools.floor import Floor, find_floor
 from qnpipe.fitting.estimation.pools.placing import NamedPool
 from qnpipe.fitting.stats.significance import is_significant
 from qnpipe.solvers.arrays import Array, ratio
@@ -69,7 +70,7 @@ def choose_pools(
                     NamedPool(pool_name(name or station or _plain_name(found, taken), taken), possible, station)
                 )
         if not station:
-            floor = finding.find_floor(bursts)
+            floor = find_floor(bursts)
     return Pools(tuple(shown), tuple(left.items()), floor, are_given=len(left) < len(given))
 
 

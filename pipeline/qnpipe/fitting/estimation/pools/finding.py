@@ -6,10 +6,10 @@ import numpy as np
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.estimation.pools.bursts import Bursts, Guess
+from qnpipe.fitting.estimation.pools.mean_wait import allowed_holding
 from qnpipe.fitting.estimation.pools.search import Search
 from qnpipe.fitting.stats.score import at_quantiles
-from qnpipe.fitting.stats.significance import MARGIN
-from qnpipe.solvers.arrays import Array, Counts, ratio
+from qnpipe.solvers.arrays import Array, Counts
 
 MOST_STAYS = 20_000
 """More add little to what is known of a pool, and each is read hundreds of times."""
@@ -41,16 +41,6 @@ class FoundPool:
 
     def capacity(self, mix: Array) -> float:
         return self.size / float(self.holding @ mix)
-
-
-@dataclass(frozen=True)
-class Floor:
-    """What the bursts prove."""
-
-    present: int
-    """So many were served at once, and took no longer than others."""
-    rate: float
-    """The system can complete at least so many a second."""
 
 
 def sample_bursts(arrival: Array, completion: Array, classes: Counts) -> Bursts | None:
@@ -114,47 +104,50 @@ def _measured(search: Search, guess: Guess, classes: int) -> FoundPool:
     holding = np.where(is_taken, holding.clip(thresholds.NEGLIGIBLE * verdict.holding), 0.0)
     holding *= times.sum() / (holding @ bursts.counts)
     outside = guess.outside.clip(0) * is_taken
-
-    # Guesses that are nearly as likely give the doubt about the size, and about the capacity that goes with it.
-    rivals = [rival for rival in search.verdicts if rival.classes == guess.classes]
-    weights = np.exp((np.array([search.score(rival) for rival in rivals]) - search.score(guess)) / thresholds.BETTER)
-    sizes = np.array([rival.tokens for rival in rivals])
-    low, high = sizes[at_quantiles(sizes, weights / weights.sum(), np.array([0.05, 0.95]))].tolist()
-    per_token = ratio(np.array([search.verdict(rival).holding for rival in rivals]), sizes)
-    among_rivals = np.sqrt(np.average((per_token * guess.tokens / verdict.holding - 1) ** 2, weights=weights))
-    # Uneven time outside a pool blurs its waits, and makes it look larger and longer held than it is.
     share_outside = float(outside @ bursts.counts / ((outside + holding) @ bursts.counts))
+
+    sizes, among_rivals, is_blurred = _rivals(search, guess)
+    scv, factor = spread**2, 1.0
+    if share_outside > thresholds.SLIGHT and (is_blurred or guess.classes != search.classes or not verdict.is_sharp):
+        factor = allowed_holding(bursts, guess, verdict.holding) / verdict.holding
+        holding, outside = holding * factor, (outside + holding * (1 - factor)).clip(0)
+        # Time outside the pool varies too, and its variance must not all be put down to a brief hold.
+        scv = min(scv / factor**2, max(scv * (1 - share_outside) ** 2, 1.0))
+        if not verdict.is_clear:
+            # Size and time outside then trade against each other, and only their effect on capacity is known.
+            sizes = min(sizes[0], max(guess.tokens // 2, 1)), max(sizes[1], 2 * guess.tokens)
     blur = (1 - verdict.obeying + share_outside) * thresholds.MATERIAL
-    if verdict.obeying < 1 - thresholds.NEGLIGIBLE and share_outside > thresholds.SLIGHT:
-        low = min(low, int(guess.tokens * (1 - thresholds.ROUGH)))
-    # Time outside the pool varies too, and its variance must not all be put down to a brief hold.
-    scv = min(spread**2, max((spread * (1 - share_outside)) ** 2, 1.0)) if not verdict.is_clear else spread**2
+    errors = [among_rivals, spread / np.sqrt(takes.sum()), blur, np.log(factor) / 3, thresholds.SLIGHT]
     return FoundPool(
         size=guess.tokens,
-        sizes=(max(min(low, guess.tokens), 1), max(high, guess.tokens)),
+        sizes=sizes,
         holding=np.pad(holding, (0, classes - len(holding))),
         outside=np.pad(outside, (0, classes - len(holding))),
         growth=float(guess.stretch(guess.tokens)),
         scv=round(scv, 3),
-        doubt=float(np.linalg.norm([among_rivals, spread / np.sqrt(takes.sum()), blur, thresholds.SLIGHT])),
+        doubt=float(np.linalg.norm(errors)),
         waiters=verdict.waiters,
         is_clear=verdict.is_clear,
         replicas=guess.replicas,
     )
 
 
-def find_floor(bursts: Bursts) -> Floor:
-    """Whoever finds n present and is done in a time R has seen the system work at about n/R, whatever limits it."""
-    usual = bursts.typical[bursts.classes]
-    relative = bursts.durations / usual
-    # By number found: the sums over those who found at least so many.
-    counts, sums = (np.bincount(bursts.found, values)[::-1].cumsum()[::-1] for values in (None, relative))
-    enough = counts >= thresholds.FEW_WAITS
-    slowing, error = (sums / counts)[enough], relative.std() / np.sqrt(counts[enough])
-    is_slowed = slowing - thresholds.SIGNIFICANT * error > 1 + thresholds.MATERIAL
-    unslowed = int(np.append(is_slowed, True).argmax())
-    rates = np.arange(len(slowing)) / (usual.mean() * (slowing + MARGIN * error))
-    return Floor(max(unslowed, 1), float(rates[: max(unslowed, 1)].max()))
+def _rivals(search: Search, guess: Guess) -> tuple[tuple[int, int], float, bool]:
+    """From guesses that are nearly as likely: the size's interval, the capacity's error, and whether it is blurred."""
+    rivals = [rival for rival in search.verdicts if rival.classes == guess.classes]
+    losses = search.score(guess) - np.array([search.score(rival) for rival in rivals])
+    weights = np.exp(-losses / thresholds.BETTER)
+    sizes = np.array([rival.tokens for rival in rivals])
+    low, high = sizes[at_quantiles(sizes, weights / weights.sum(), np.array([0.05, 0.95]))].tolist()
+    per_token = np.array([search.verdict(rival).holding for rival in rivals]) / sizes
+    misses = per_token * guess.tokens / search.verdict(guess).holding - 1
+    # Uneven time outside a pool makes it look larger and longer held, and then the next size does nearly as well.
+    gain = search.score(guess) - search.score(search.plain)
+    next_best = losses[sizes != guess.tokens].min(initial=np.inf)
+    is_blurred = not search.verdict(guess).is_sharp and bool(next_best < thresholds.MATERIAL * gain)
+    least = guess.tokens // 2 if is_blurred else guess.tokens
+    ends = max(min(low, least), 1), max(high, guess.tokens)
+    return ends, float(np.sqrt(np.average(misses**2, weights=weights))), is_blurred
 
 
 def at_capacity(pool: FoundPool, mix: Array, capacity: float) -> FoundPool:

@@ -58,9 +58,19 @@ def _place(pool: NamedPool, parts: list[FittedStation], workload: Workload, mix:
 
     if inside := _inside(name, found, held, workload, mix):
         held = [*held, replace(inside, estimate=replace(inside.estimate, method=pool.method))]
+    elif found.waiters and found.is_clear:
+        held = [_varying(part, found.scv) for part in held]
     marked = {part.name: replace(part, pools={**part.pools, pool.name: table}) for part in held}
     by_name = {part.name: part for part in others} | marked
     return [by_name[name] for name in dict.fromkeys([*(part.name for part in parts), *by_name])]
+
+
+def _varying(part: FittedStation, scv: float) -> FittedStation:
+    """Where monitored work is all of the holding time, the bursts show how it varies, which no monitor does."""
+    station = part.estimate.station
+    if station.discipline != "ps" or station.service_scv != 1:
+        return part
+    return replace(part, estimate=replace(part.estimate, station=structs.replace(station, service_scv=scv)))
 
 
 def _held(found: FoundPool, parts: Sequence[FittedStation], mix: Array) -> list[FittedStation]:

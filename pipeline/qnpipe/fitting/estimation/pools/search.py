@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Search:
 
     def pool(self, evidence: float, size: int | None = None) -> Guess | None:
         """The best pool, if its log likelihood exceeds by `evidence` that of the best account without one."""
-        plain = self.without_pool()
+        plain = self.plain
         guess = self.with_pool(plain, size)
         if guess is None or self.score(guess) < self.score(plain) + evidence:
             return None
@@ -62,7 +63,9 @@ class Search:
         is_sound = verdict.is_clear or is_whole or bursts.follows_arrivals(guess, verdict.holding, bursts.durations)
         return guess if is_sound and verdict.waiters >= thresholds.FEW_WAITS else None
 
-    def without_pool(self) -> Guess:
+    @cached_property
+    def plain(self) -> Guess:
+        """The best guess without a pool."""
         cores = [count for count in _CORES if count <= self.most_found]
         starts = (Guess(slowing=share / count, cores=count) for count in cores for share in (0.1, 1.0))
         return self._climb(self.best([Guess(), *starts]), [self._slowings, self._cores])
@@ -84,7 +87,8 @@ class Search:
         moves = [self._slowings, self._outsides, self._members, self._cores]
         moves += [] if size else [self._sizes, self._replicas]
         best = self.best(self._climb(start, moves, rounds=1) for start in starts)
-        if not size and self.score(best) < self.score(plain) - thresholds.POOL_EVIDENCE * 10:
+        if not size and self.score(best) < self.score(plain) + thresholds.PRICE_OF_DETAIL:
+            # Most logs show nothing, and refining nothing is most of the cost.
             return best
         return self._climb(self._climb(best, moves), [self._class_outsides, *moves], rounds=2)
 
