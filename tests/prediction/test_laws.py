@@ -1,11 +1,14 @@
 """The operational laws, on random models of every kind."""
 
+from unittest.mock import patch
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from qnpipe import Model, Station, Workload, predict
+from qnpipe.prediction.simulation.sweeps import Effort
 
 CLASSES = ["a", "b", "c"]
 times = st.floats(0.001, 0.5)
@@ -44,7 +47,9 @@ def close(values):
 @settings(max_examples=60)
 @given(models)
 def test_the_laws_hold(model):
-    result = predict(model=model)
+    # The laws hold for a simulation of any length, so those that `auto` starts are kept short.
+    with patch("qnpipe.prediction.answering.UNASKED", Effort(tolerance=1, each=5_000, in_all=40_000)):
+        result = predict(model=model)
     system, stations, parts = result.system, result.stations.set_index("station"), result.station_classes
     for name in result.tables:
         numbers = getattr(result, name).select_dtypes("number")

@@ -152,7 +152,7 @@ def test_an_overloaded_pool_has_no_response_time_and_leaves_its_cpu_idle():
     model = pooled(
         Workload(rate=1), {"cpu": Station(demand=0.02), "call": delay(0.08)}, p=Pool(size=1, holds=["cpu", "call"])
     )
-    result = predict(model=model, rate=[9, 10, 15])
+    result = predict(model=model, rate=[9, 10, 15], solver="flow-equivalent")
     assert list(result.system.stable) == [True, False, False]
     assert list(result.system.throughput) == approx([9, 10, 10])
     assert (

@@ -12,7 +12,9 @@ def one_queue(**station):
 
 
 @pytest.mark.parametrize("seed", range(100))
-def test_the_total_is_that_of_exhaustive_search(seed):
+def test_the_total_is_that_of_exhaustive_search(seed, monkeypatch):
+    # Both searches judge plans by the analytic solver. The last check by simulation has its own tests.
+    monkeypatch.setattr("qnpipe.prediction.sizing.confirming.to_simulate", lambda solution: [False])
     problem = random_problem(seed)
     found = qnpipe.size(**keywords(*problem))
     counts = [row[row["sized"]] or 0 for row in found.tables["sizing"].to_pylist() if row["sized"]]

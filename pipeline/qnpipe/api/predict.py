@@ -10,6 +10,7 @@ from qnpipe.model import Model
 from qnpipe.prediction.cautions import cautions
 from qnpipe.prediction.result import Prediction
 from qnpipe.prediction.scenarios import Setting, read_axes, solve_scenarios
+from qnpipe.prediction.simulation.sweeps import check_seed
 from qnpipe.prediction.sizing.result import Sizing
 from qnpipe.prediction.tables import prediction_tables
 from qnpipe.reports.parquet import write_reports
@@ -35,6 +36,7 @@ def predict(
     mix: Setting | None = None,
     demand: Setting | None = None,
     solver: str = "auto",
+    seed: int | None = None,
     distributions: bool = False,
     out: PathLike | None = None,
     html: bool = True,
@@ -51,12 +53,15 @@ def predict(
     `mix={"buy": 0.3}` sets a class's share, `demand={"db:buy": "20ms"}` its demand at a station, and
     `pool={"workers": [8, 16]}` a pool's size. `html=False` leaves out report.html, and `sizing` puts
     a result of `size` on it.
+
+    `solver="simulation"` simulates every scenario, and "auto" those that no checked approximation covers.
+    The same `seed` gives the same numbers; the default is 0.
     """
     model, fit = find_model(db, name, model)
     loads = {"users": users, "rate": rate, "think": think}
     sizes = {"servers": servers, "replicas": replicas, "speedup": speedup, "pool": pool}
     axes = read_axes(model, loads | {"mix": mix, "demand": demand} | sizes)
-    batches = solve_scenarios(model, axes, solver, sweep=fit is not None)
+    batches = solve_scenarios(model, axes, solver, sweep=fit is not None, seed=check_seed(seed))
     warnings = [*cautions(batches, solver, distributions), *never_pausing(model, users, think)]
     run_id = run_id or f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(4).hex()}"
     tables = prediction_tables(run_id, batches, distributions) | ({"parameters": fit.parameters} if fit else {})

@@ -31,9 +31,13 @@ def predict(
     solver: Annotated[
         str,
         typer.Option(
-            metavar="S", help="auto, mva, convolution, linearizer, schweitzer, jackson, qna or flow-equivalent."
+            metavar="S",
+            help="auto, mva, convolution, linearizer, schweitzer, jackson, qna, flow-equivalent or simulation.",
         ),
     ] = "auto",
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="For a simulation's random numbers. Default: 0.")
+    ] = None,
     distributions: Annotated[
         bool, typer.Option("--distributions", help="Also write each station's probability of n jobs.")
     ] = False,
@@ -65,6 +69,7 @@ def predict(
         demand=demand or None,
         html=not no_html,
         solver=solver,
+        seed=seed,
         distributions=distributions,
         out=out,
     )

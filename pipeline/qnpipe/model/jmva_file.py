@@ -74,10 +74,20 @@ def _station(key: Key, element: Element) -> dict[str, Any]:
         station["visits"] = {name: listed[0] for name, listed in visits.items()}
     if element.tag == "delaystation":
         return station | {"kind": "delay"}
-    if element.tag == "listation":
-        return station | {"servers": _number((*key, "servers"), element.get("servers", "1"))}
+    servers = _number((*key, "servers"), element.get("servers", "1"))
     used = [listed for name, listed in times.items() if any(listed) and visits.get(name, [1])[0]]
-    return station | {"speeds": _speeds(key, used)} if used else station
+    if element.tag == "listation" or not used:
+        return station | {"servers": servers}
+    speeds = _speeds(key, used)
+    if servers == 1:
+        return station | {"speeds": speeds}
+    if len(set(speeds)) == 1:
+        return station | {"servers": servers}
+    raise Fault(
+        key,
+        f'has both servers="{servers:g}" and service times that change with load, and these may or may not count '
+        'the servers already. Set servers="1", and list the time between completions with 1, 2, 3... jobs.',
+    )
 
 
 def _speeds(key: Key, times: list[list[float]]) -> list[float]:

@@ -89,9 +89,18 @@ def _of(table: T | dict[str, T] | None, name: str) -> T | None:
 
 def _service(station: Station, stop: Stop, name: str, visits: float) -> tuple[float, float, bool] | None:
     """One visit's mean and second moment, and whether it is exponential."""
-    if stages := _of(station.stages, stop.class_name):
+    if stages := stages_of(station, stop.class_name):
         return coxian_moments(stages)
-    mean: float | None = least_time(station) or _of(station.service_time, stop.class_name)
+    mean = visit_time(station, stop, name, visits)
+    return None if mean is None else (mean, mean**2 * (1 + station.service_scv), station.service_scv == 1)
+
+
+def stages_of(station: Station, class_name: str) -> tuple[Stage, ...] | None:
+    return _of(station.stages, class_name)
+
+
+def visit_time(station: Station, stop: Stop, name: str, visits: float) -> float | None:
+    """The mean service at a stop with no stages, for a request that started in class `name` and visits this often."""
     if station.demand is not None and stop.class_name != name:
         raise Fault(
             ("stations", stop.station, "demand"),
@@ -99,8 +108,8 @@ def _service(station: Station, stop: Stop, name: str, visits: float) -> tuple[fl
             "Give `service_time`, which is per visit.",
         )
     if (demand := _of(station.demand, name)) is not None:
-        mean = demand / visits
-    return None if mean is None else (mean, mean**2 * (1 + station.service_scv), station.service_scv == 1)
+        return demand / visits
+    return least_time(station) or _of(station.service_time, stop.class_name)
 
 
 def coxian_moments(stages: tuple[Stage, ...]) -> tuple[float, float, bool]:

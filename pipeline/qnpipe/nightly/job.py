@@ -62,6 +62,7 @@ class Predict(Table, frozen=True, kw_only=True):
     mix: Lists | None = None
     demand: Lists | None = None
     solver: str | None = None
+    seed: int | None = None
     distributions: bool | None = None
     html: bool | None = None
 

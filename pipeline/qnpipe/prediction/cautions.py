@@ -7,10 +7,12 @@ import numpy as np
 from qnpipe.errors import listing
 from qnpipe.model import Model
 from qnpipe.prediction.changes import Change
-from qnpipe.prediction.closed_part import EXACT
+from qnpipe.prediction.closed_part import APPROXIMATE, EXACT
 from qnpipe.prediction.layers.solution import LayeredSolution
 from qnpipe.prediction.network import Network
 from qnpipe.prediction.scenarios import Batch
+from qnpipe.prediction.simulation.cautions import simulation_cautions
+from qnpipe.prediction.simulation.solution import analytic_of, simulated_rows
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.whole_cpus import parts_of
 from qnpipe.solvers.arrays import Mask
@@ -18,6 +20,8 @@ from qnpipe.units import show_count, show_number, show_percent
 
 _FEW_LOST = 1e-5
 """A share that is too small to warn of."""
+_CROWD = 32
+"""Requests at once on each server. Few services have more workers than that."""
 
 
 def cautions(batches: Sequence[Batch], solver: str, distributions: bool, intervals: bool = True) -> Iterator[str]:
@@ -35,10 +39,13 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool, interva
         yield _overload(solutions, _some(full))
     yield from _of_devices(solutions)
     yield from _of_layers(solutions)
-    if not exact.all():
-        used = dict.fromkeys(item.solvers[i] for item in solutions for i in set(item.solver_index[~item.exact]))
+    approximated = [~item.exact & ~simulated_rows(item) for item in solutions]
+    if np.any(approximated):
+        pairs = zip(solutions, approximated, strict=True)
+        used = dict.fromkeys(item.solvers[i] for item, rows in pairs for i in set(item.solver_index[rows]))
         reasons = _layered_reasons(network) if network.layered else _reasons(network, solver)
-        yield f"{_some(~exact)} approximated by {listing(used)}: {'; '.join(reasons)}."
+        yield f"{_some(np.concatenate(approximated))} approximated by {listing(used)}: {'; '.join(reasons)}."
+    yield from simulation_cautions(solutions, solver, _some)
     if distributions and not (stable & exact).all():
         yield f"{_some(~(stable & exact))} overloaded or approximated, and left out of the distributions."
     for (name, station), most in zip(network.model.stations.items(), network.peak_capacity, strict=True):
@@ -47,6 +54,23 @@ def cautions(batches: Sequence[Batch], solver: str, distributions: bool, interva
                 f"{name} slows down as its queue grows. The highest throughput is the one at saturation, "
                 "and a lighter load may get more."
             )
+    yield from _of_crowds(solutions)
+
+
+def _of_crowds(solutions: Sequence[Solution]) -> Iterator[str]:
+    """Sharing without limit gives the right mean, but a far longer tail than a real service's workers do."""
+    network = solutions[0].network
+    held = {name for pool in network.model.pools.values() for name in pool.holds}
+    sharing = [item.discipline == "ps" and name not in held for name, item in network.model.stations.items()]
+    jobs = np.concatenate([item.station_queue_length for item in solutions]) / network.replicas
+    crowded = (jobs > _CROWD * np.maximum(network.servers, 1)) & sharing & ~network.delay
+    if crowded.any():
+        yield (
+            f"{_some(np.asarray(crowded.any(axis=1)))} solved with up to {jobs[crowded].max():,.0f} requests sharing "
+            f"{_names(network.stations, np.asarray(crowded.any(axis=0)))} at once. If the real service admits fewer, "
+            "as a pool of workers does, p95 and p99 may be 3 times too high and p50 too low. State that pool in the "
+            "model, as [pools.NAME]."
+        )
 
 
 def _of_classes(changes: Sequence[Change], inseparable: Sequence[str]) -> Iterator[str]:
@@ -92,8 +116,9 @@ def _too_full(solution: Solution) -> Mask:
 
 def _of_layers(solutions: Sequence[Solution]) -> Iterator[str]:
     network = solutions[0].network
-    layered = [item for item in solutions if isinstance(item, LayeredSolution)]
-    if layered and (unsettled := ~np.concatenate([item.settled for item in layered])).any():
+    layered = [item for item in map(analytic_of, solutions) if isinstance(item, LayeredSolution)]
+    simulated = np.concatenate([simulated_rows(item) for item in solutions])
+    if layered and (unsettled := ~np.concatenate([item.settled for item in layered]) & ~simulated).any():
         yield f"{_some(unsettled)} not to be trusted: the workloads' shares of the throughput did not converge."
     for p, (name, pool) in enumerate(network.model.pools.items()):
         if len(network.stations) + p not in network.nesting.members:
@@ -173,4 +198,8 @@ def _reasons(network: Network, solver: str) -> Iterator[str]:
         ignored = ", which this solver ignores" if solver == "jackson" else ignored
         yield f"arrivals of {_names(network.workloads, bursty)} are not Poisson{ignored}"
     if not (network.variable.any() or bursty.any() or devices.any()):
-        yield "an exact solve would take too much time or memory" if solver == "auto" else "--solver asked for it"
+        yield (
+            "an exact solve would take too much time or memory"
+            if solver not in APPROXIMATE
+            else "--solver asked for it"
+        )

@@ -11,9 +11,10 @@ import numpy as np
 from qnpipe.prediction.device_times import lone_drum_tail
 from qnpipe.prediction.layers.solution import LayeredSolution
 from qnpipe.prediction.layers.tails import layered_tail
+from qnpipe.prediction.simulation.solution import SimulatedSolution
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.visit_times import crowds, time_at_stations
-from qnpipe.solvers.arrays import Array
+from qnpipe.solvers.arrays import Array, ratio
 from qnpipe.solvers.quantiles import Tail, fitted_tail, mmm_tail, quantiles
 from qnpipe.solvers.queues import DELAYED
 
@@ -30,7 +31,9 @@ class Percentiles:
 
 def percentiles(solution: Solution, levels: tuple[float, ...] = LEVELS) -> Percentiles:
     network = solution.network
-    if isinstance(solution, LayeredSolution):
+    if isinstance(solution, SimulatedSolution):
+        workloads, classes = _of_runs(solution, levels)
+    elif isinstance(solution, LayeredSolution):
         workloads, classes = _of_classes(solution, *layered_tail(solution), levels)
     elif _is_mmm(solution):
         workloads = _mmm(solution, levels)
@@ -43,6 +46,21 @@ def percentiles(solution: Solution, levels: tuple[float, ...] = LEVELS) -> Perce
         parts = np.stack([time_at_stations(solution, stations, c) for c in range(len(network.classes))], axis=2)
         workloads, classes = _of_classes(solution, fitted_tail(*parts), parts[0], levels)
     return Percentiles(workloads + 0 * solution.response_time, classes + 0 * solution.class_response_time)
+
+
+def _of_runs(solution: SimulatedSolution, levels: tuple[float, ...]) -> tuple[Array, Array]:
+    """A run's own percentiles. Where the solution keeps its analytic means, they are scaled to those."""
+    found, owner = percentiles(solution.analytic, levels), solution.network.owner
+    for row, run in solution.runs.items():
+        for values, groups, means in (
+            (found.workloads, owner[run.classes], solution.response_time),
+            (found.classes, run.classes, solution.class_response_time),
+        ):
+            for group in np.unique(groups).tolist():
+                times = run.times[groups == group]
+                scale = 1.0 if solution.simulated[row] else ratio(means[row, group], times.mean())
+                values[:, row, group] = np.quantile(times, levels) * scale
+    return found.workloads, found.classes
 
 
 def _of_classes(solution: Solution, tail: Tail, means: Array, levels: tuple[float, ...]) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from qnpipe.prediction.changes import Change, apply_changes
 from qnpipe.prediction.intervals import extrapolated
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.room import binding, largest_size, room, useful_size
+from qnpipe.prediction.simulation.solution import analytic_of
 from qnpipe.prediction.sizing.space import moved, unit_of
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
@@ -20,6 +21,8 @@ from qnpipe.solvers.arrays import Array, Counts, ratio
 
 FASTER = 1.1
 MOST_SOLVED = 8
+_MOST_ERROR = 0.15
+_SOLVER_NOISE = 1e-6
 _QUICK_STATES = 20_000
 
 
@@ -69,6 +72,9 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
     ]
     before = mean_time(())
     saved = np.array([1 - ratio(mean_time([item]), before, np.nan) if k in solved else np.nan for k, item in options])
+    saved[np.abs(saved) < _SOLVER_NOISE] = 0.0
+    if _is_misjudged(solution, row):
+        saved[:] = np.nan
     rooms = [_room_after(network, weights, today, k, item) for k, item in options]
     gained = np.array([item.min() / today.min() - 1 if 0 < today.min() < np.inf else np.nan for item in rooms])
     order = np.lexsort((-np.nan_to_num(gained), -np.nan_to_num(saved).round(9)))
@@ -88,6 +94,12 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
             "useful_size": Whole(np.array([useful.get(k) or np.nan for k, _ in options])[order]),
         }
     )
+
+
+def _is_misjudged(solution: Solution, row: int) -> bool:
+    """Whether a simulation found the analytic solver too far out at this load for its gains in time to mean much."""
+    error = ratio(analytic_of(solution).response_time[row], solution.response_time[row], 1.0) - 1
+    return bool((np.abs(error) > _MOST_ERROR).any())
 
 
 def _changed(network: Network, changes: Sequence[Change]) -> Network:

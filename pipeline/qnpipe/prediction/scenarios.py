@@ -12,9 +12,11 @@ import numpy as np
 
 from qnpipe.errors import QnpipeError, UsageError, listing
 from qnpipe.model import Model
+from qnpipe.prediction.answering import answer
 from qnpipe.prediction.changes import CHANGES, DURATIONS, Change, apply_changes, check_value
 from qnpipe.prediction.intervals import Intervals, affordable, intervals, versions
 from qnpipe.prediction.network import Network, compile_model
+from qnpipe.prediction.simulation.solution import SimulatedSolution
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import check_size, solve_network
 from qnpipe.solvers.arrays import Array
@@ -48,6 +50,9 @@ class Batch:
 
     @cached_property
     def intervals(self) -> Intervals:
+        if isinstance(self.solution, SimulatedSolution):
+            # The versions differ little, so their spread is taken from the analytic solver, and none is simulated.
+            return self.solution.intervals(intervals(self.solution.analytic, self.versions, self.changes))
         return intervals(self.solution, self.versions, self.changes)
 
 
@@ -162,7 +167,7 @@ def _span(kind: str, text: str) -> Array:
     return np.append(values, last)
 
 
-def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool) -> list[Batch]:
+def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool, seed: int) -> list[Batch]:
     """Solve the product of the axes. With `sweep` and no load among them, go from light load to past saturation."""
     loads = {axis.target: axis.values for axis in axes if axis.kind in LOADS}
     model = apply_changes(model, [Change(a.kind, a.target, a.values[0]) for a in axes if a.kind in LOADS])
@@ -179,10 +184,8 @@ def solve_scenarios(model: Model, axes: Sequence[Axis], solver: str, sweep: bool
     for column in columns:
         table = np.column_stack([table.repeat(len(column), axis=0), np.tile(column, len(table))])
     drawn = versions(model) if affordable(count, len(table), len(model.stations)) else ()
-    return [
-        Batch(changes, solve_network(network, table, solver), drawn)
-        for changes, network in zip(grid, networks, strict=True)
-    ]
+    solutions = answer(networks, table, solver, seed)
+    return [Batch(changes, solution, drawn) for changes, solution in zip(grid, solutions, strict=True)]
 
 
 def default_sweep(networks: Sequence[Network]) -> Array:

@@ -14,6 +14,8 @@ from qnpipe.prediction.layers.solving import SOLVER as LAYERED
 from qnpipe.prediction.layers.solving import solve_layers
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.open_part import solve_open
+from qnpipe.prediction.simulation.measured import SOLVER as SIMULATION
+from qnpipe.prediction.simulation.sweeps import check_seed, simulate_all
 from qnpipe.prediction.solution import Solution
 from qnpipe.solvers.arrays import Array, Counts, Mask
 from qnpipe.solvers.queues import SERVICE, WAIT
@@ -30,13 +32,17 @@ def solve(
     *,
     changes: Iterable[Change] = (),
     solver: str = "auto",
+    seed: int | None = None,
 ) -> Solution:
     """Solve a model, after any changes, at each of some loads.
 
     A load is users for a closed workload and a rate for an open one. Give them by workload name, in arrays
     of one length, or as one array if there is one workload. A workload left out keeps the model's load.
+    Here `auto` is always analytic. Only `solver="simulation"` simulates, from `seed`.
     """
     network = compile_model(apply_changes(check_model(model), changes))
+    if solver == SIMULATION:
+        return simulate_all([solve_network(network, _load_table(network, loads))], check_seed(seed))[0]
     return solve_network(network, _load_table(network, loads), solver)
 
 
@@ -118,7 +124,7 @@ def _check_call(network: Network, count: int, solver: str) -> None:
     if solver not in ("auto", *choices):
         known = solver in (*OPEN, *CLOSED, LAYERED)
         cause = f"does not solve a model with {kind}" if known else "is not a solver"
-        raise UsageError(f"--solver: '{solver}' {cause}. {suggest(solver, ['auto', *choices])}")
+        raise UsageError(f"--solver: '{solver}' {cause}. {suggest(solver, ['auto', *choices, SIMULATION])}")
     check_size(network.class_demand.size, count)
 
 

@@ -81,7 +81,9 @@ def _visit(solution: Solution, stations: Crowds, c: int) -> tuple[Cumulants, Arr
     service = gamma(mean, scv * mean**2)[:, None]
     wait = np.maximum(meets[WAIT] - alone[WAIT], 0)
     slowed = meets[SERVICE] + meets[WAIT] - wait
-    delayed = ratio(meets[DELAYED] - alone[DELAYED], 1 - alone[DELAYED], 1.0).clip(1e-12, 1)
+    delayed = ratio(meets[DELAYED] - alone[DELAYED], 1 - alone[DELAYED], 1.0)
+    # Nobody finds a whole server free where there is less than one. It is a slow server, and busy as often as in M/M/1.
+    delayed = np.where(network.servers < 1, wait / (wait + slowed), delayed).clip(1e-12, 1)
 
     def queue(amount: Array, step: Array, step_scv: Array | float) -> Cumulants:
         """Nothing, or else a sum of steps, geometric in number so far as the users elsewhere allow."""

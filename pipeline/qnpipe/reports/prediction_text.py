@@ -11,6 +11,8 @@ from qnpipe.prediction.capacity import capacity_of
 from qnpipe.prediction.changes import describe
 from qnpipe.prediction.result import Prediction, batches_of
 from qnpipe.prediction.scenarios import Batch
+from qnpipe.prediction.simulation.sample import CONFIDENCE
+from qnpipe.prediction.simulation.solution import simulated_rows
 from qnpipe.prediction.solution import Solution
 from qnpipe.reports.capacity_text import NO_UPPER_END, capacity_sentences, full_capacity, has_no_upper_end
 from qnpipe.reports.pool_text import parallel_sentences, pool_advice, pool_table
@@ -72,6 +74,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
     several = len(network.workloads) > 1
     load = "users" if network.closed.all() else "load" if network.closed.any() else "rate"
     settings = [change.heading for change in batches[0].changes]
+    interval = _interval_heading(batches)
     headings = [
         *settings,
         *["workload"] * several,
@@ -79,7 +82,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
         "throughput",
         *(["lost"] if network.loses else []),
         "response",
-        *["90% interval"] * bool(batches[0].versions),
+        *([interval] if interval else []),
         "p95",
         "bottleneck",
         "busy",
@@ -102,7 +105,7 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
                     f"{show_number(item['throughput'], 4)}/s",
                     *([show_lost(item["lost"])] if network.loses else []),
                     endless if item["response_time"] is None else show_duration(item["response_time"]),
-                    *[_response_interval(item)] * bool(batches[0].versions),
+                    *([_response_interval(item)] if interval else []),
                     show_duration(item["response_time_p95"]),
                     "not known" if unsure else item["bottleneck"] or "-",
                     show_percent(busy if item["bottleneck"] else None),
@@ -111,6 +114,13 @@ def _print_scenarios(prediction: Prediction, chosen: Sequence[tuple[int, int]]) 
     print_table(headings, lines, left=[len(headings) - 2, *[len(settings)] * several])
     if network.loses:
         say("Throughput and response times count only the requests that are not lost.")
+
+
+def _interval_heading(batches: Sequence[Batch]) -> str | None:
+    """A fit's interval takes in the simulation's."""
+    if batches[0].versions:
+        return "90% interval"
+    return f"{CONFIDENCE:.0%} interval" if any(simulated_rows(item.solution).any() for item in batches) else None
 
 
 def _response_interval(item: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ from qnpipe.prediction.intervals import cautious_model, extrapolated
 from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.scenarios import Batch
 from qnpipe.prediction.sizing.capacity import highest_load
+from qnpipe.prediction.sizing.confirming import confirmed
 from qnpipe.prediction.sizing.goals import FEW_LOST, Check
 from qnpipe.prediction.sizing.need import needs
 from qnpipe.prediction.sizing.obstacle import hidden_obstacle
@@ -32,6 +33,8 @@ def size_servers(model: Model, checks: Sequence[Check], fixed: Collection[str]) 
     space = Space(model, checks, fixed)
     pools = [name for name in model.pools if name not in fixed]
     plan, cautious = find_plan(model, checks, fixed), None
+    analytic = solve_network(compile_model(plan.model), written_loads(model))
+    plan, solution = confirmed(plan, checks, fixed, analytic)
     counts = plan.counts
     warnings = []
     if counts is not None and (upper := _cautious(model)):
@@ -39,11 +42,12 @@ def size_servers(model: Model, checks: Sequence[Check], fixed: Collection[str]) 
         if cautious.counts is None:
             cautious = None
             warnings.append("with demands at the upper end of their intervals, no plan was found to meet the goals.")
-    solution = solve_network(compile_model(plan.model), written_loads(model))
     if counts is None:
         stations, cost = plan_table(space), None
     else:
-        need = needs(Space(replace(model, pools=plan.roomy_pools), checks, fixed), counts)
+        # The unrounded need is analytic, so it says nothing of a plan that simulation chose.
+        roomy = Space(replace(model, pools=plan.roomy_pools), checks, fixed)
+        need = needs(roomy, counts) if solution is analytic else None
         stations, cost = plan_table(space, solution, counts, cautious.counts if cautious else None, need), plan.cost
     return Sizing(
         tables={
