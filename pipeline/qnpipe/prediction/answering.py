@@ -17,9 +17,6 @@ from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
 from qnpipe.solvers.arrays import Array, Mask
 
-_TAIL_LEEWAY = 3.0
-"""A percentile and the mean rise and fall together, so their ratio is known long before either is."""
-
 
 def answer(networks: Sequence[Network], loads: Array, solver: str, seed: int = DEFAULT_SEED) -> list[Solution]:
     """A solution for each network, at the same loads."""
@@ -51,7 +48,7 @@ def made_sure(analytic: Solution, budget: Budget) -> Solution:
     runs, tails_only = {}, set()
     for row in np.flatnonzero(to_simulate(analytic)).tolist():
         needs_means = any(rows[row] for rows in of_means)
-        run = budget.run(analytic, row, leeway=1.0 if needs_means else _TAIL_LEEWAY)
+        run = budget.run(analytic, row)
         if run.settled or not run.solution.stable[0]:
             runs[row] = run
         if not needs_means or _is_no_better(run, analytic, row):

@@ -43,10 +43,9 @@ class Budget:
         self.effort, self.seed = effort, seed
         self._events, self._runs = effort.in_all, runs
 
-    def run(self, analytic: Solution, row: int, leeway: float = 1.0) -> Run:
-        """`leeway` multiplies the tolerance."""
+    def run(self, analytic: Solution, row: int) -> Run:
         share = min(self.effort.each, max(self._events // max(self._runs, 1), SHORTEST))
-        run = simulate(analytic, row, self.seed, leeway * self.effort.tolerance, share)
+        run = simulate(analytic, row, self.seed, self.effort.tolerance, share)
         self._events -= run.events
         self._runs -= 1
         return run
