@@ -8,12 +8,14 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from qnpipe.model.evidence import HIDDEN
+from qnpipe.prediction.answering import to_simulate
 from qnpipe.prediction.arrow import Labels, Whole, to_table
 from qnpipe.prediction.changes import Change, apply_changes
+from qnpipe.prediction.checked import doubts
 from qnpipe.prediction.intervals import extrapolated
 from qnpipe.prediction.network import Network, compile_model
 from qnpipe.prediction.room import binding, largest_size, room, useful_size
-from qnpipe.prediction.simulation.solution import analytic_of
+from qnpipe.prediction.simulation.solution import analytic_of, runs_of
 from qnpipe.prediction.sizing.space import moved, unit_of
 from qnpipe.prediction.solution import Solution
 from qnpipe.prediction.solving import solve_network
@@ -97,7 +99,9 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
 
 
 def _is_misjudged(solution: Solution, row: int) -> bool:
-    """Whether a simulation found the analytic solver too far out at this load for its gains in time to mean much."""
+    """Whether the analytic solver's gains in time mean little: a simulation found it far out, or could not check it."""
+    if row not in runs_of(solution) and to_simulate(analytic_of(solution))[row]:
+        return any(doubt.rows[row] and not doubt.tails_only for doubt in doubts(analytic_of(solution)))
     error = ratio(analytic_of(solution).response_time[row], solution.response_time[row], 1.0) - 1
     return bool((np.abs(error) > _MOST_ERROR).any())
 
