@@ -31,6 +31,7 @@ from qnpipe.fitting.estimation.think_time import response_times
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.options import Options
 from qnpipe.fitting.stats.bootstrap import DRAWS, Bootstrap, spare_normals
+from qnpipe.fitting.stats.significance import MARGIN
 from qnpipe.model import Model, Pool, Station, Workload
 from qnpipe.model.evidence import HIDDEN, HiddenDraws
 from qnpipe.model.hidden import THINK_TIME, Hidden, hidden_station, pack_draws
@@ -115,6 +116,7 @@ def fit_system(measured: Measurements, workload: Workload, parts: Sequence[Fitte
     """
     # What the stations' own estimates noticed has been said already.
     parts = [replace(part, estimate=replace(part.estimate, findings=())) for part in parts]
+    parts = [_doubted(part) if _is_taken_for_a_queue(measured.stations[part.name], part) else part for part in parts]
     monitored = {
         part.name: part.estimate
         for part in parts
@@ -153,6 +155,19 @@ def fit_system(measured: Measurements, workload: Workload, parts: Sequence[Fitte
         if is_plain or rival.score < best.score - margin:
             chosen, best = trial, rival
     return replace(best, findings=[*of_kept(of_gauges, pools.shown, best.pools), *best.findings])
+
+
+def _is_taken_for_a_queue(data: StationData, part: FittedStation) -> bool:
+    """Whether a whole service is read as one station, from a request log that shows no order of service."""
+    station = part.estimate.station
+    is_read = part.estimate.method in ("rebuilt", "speeds") and station.kind == "queue" and station.discipline == "ps"
+    return is_read and data.spans_whole_request and not (data.from_plain_table or data.logged.sized)
+
+
+def _doubted(part: FittedStation) -> FittedStation:
+    """Replicas, or a pool that is seldom full, look much the same and have another capacity. Noise does not say so."""
+    draws = part.estimate.demand_draws * np.exp(thresholds.MATERIAL / MARGIN * spare_normals(4)[:, 3:])
+    return replace(part, estimate=replace(part.estimate, demand_draws=draws))
 
 
 def _where_full(measured: Measurements, name: str, estimate: Estimate) -> Estimate:

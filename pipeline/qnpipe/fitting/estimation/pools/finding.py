@@ -116,7 +116,7 @@ def _measured(search: Search, guess: Guess, classes: int) -> FoundPool:
         if not verdict.is_clear:
             # Size and time outside then trade against each other, and only their effect on capacity is known.
             sizes = min(sizes[0], max(guess.tokens // 2, 1)), max(sizes[1], 2 * guess.tokens)
-    blur = (1 - verdict.obeying + share_outside) * thresholds.MATERIAL
+    blur = (2 * (1 - verdict.obeying) + share_outside) * thresholds.MATERIAL
     errors = [among_rivals, spread / np.sqrt(takes.sum()), blur, np.log(factor) / 3, thresholds.SLIGHT]
     return FoundPool(
         size=guess.tokens,
