@@ -172,7 +172,9 @@ def test_a_parallel_disk_on_its_plateau_is_the_bottleneck_with_its_servers(count
     rates = np.array([closed_throughput(n, 0.002, lambda k: min(k, 4) / 0.008) for n in users])
     closed_levels(counters, users, rates, disk={"utilization": 1 - 0.2**users})
     fit = qnpipe.fit()
-    assert (fit.bottleneck, fit.model.stations["disk"].servers) == ("disk", 4)
+    assert (fit.bottleneck, fit.max_throughput) == ("disk", approx(500, rel=0.02))
+    # Five servers that also hold the 2 ms spent elsewhere give the same throughputs at these users.
+    assert fit.model.stations["disk"].servers in (4, 5)
     assert qnpipe.predict(users=32, speedup={"disk": 2}).system.throughput[0] == approx(1000, rel=0.05)
 
 

@@ -37,15 +37,18 @@ def without_incidents(levels: Levels, requests: Laws) -> tuple[Levels, list[Find
 
 def _slow_for_their_level(periods: Laws, groups: Counts) -> Mask:
     timed = (groups >= 0) & (periods.response > 0)
-    slow = np.zeros(len(groups), dtype=bool)
-    for level in np.unique(groups[timed]):
-        here = timed & (groups == level)
+    members = [timed & (groups == level) for level in np.unique(groups[timed])]
+    excess = np.zeros(len(groups))
+    for here in members:
         logs = np.log(periods.response[here])
-        excess = logs - np.median(logs)
-        limit = np.log(thresholds.INCIDENT)
-        if here.sum() >= thresholds.FEWEST_PERIODS_TO_SCREEN:
+        excess[here] = logs - np.median(logs)
+
+    limits = np.full(len(groups), np.log(thresholds.INCIDENT))
+    for here in members:
+        # Of two periods that differ, either may be the odd one.
+        if here.sum() > 2:
             # Near saturation response times swing widely by themselves, so the limit follows the level's own scatter.
-            scatter = _MAD_TO_DEVIATION * np.median(np.abs(excess))
-            limit = np.clip(2 * thresholds.SIGNIFICANT * scatter, np.log1p(2 * thresholds.ROUGH), limit)
-        slow[here] = excess > limit
-    return slow
+            scatter = _MAD_TO_DEVIATION * max(np.median(np.abs(excess[here])), np.median(np.abs(excess[timed])))
+            limit = max(2 * thresholds.SIGNIFICANT * scatter, np.log1p(2 * thresholds.ROUGH))
+            limits[here] = np.minimum(limits[here], limit)
+    return np.asarray(excess > limits)
