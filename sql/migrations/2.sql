@@ -1,4 +1,4 @@
--- Version 1 to 2: each core's figures, what kind of resource a station is, and what a fit says of capacity.
+-- Version 1 to 2: each core's figures, what kind of resource a station is, what a fit says of capacity, and pools.
 create table core_readings (
     source_id integer not null,
     station varchar not null,
@@ -48,3 +48,46 @@ update coverage set resource = known.resource
 from monitored_stations as known
 where known.source_id = coverage.source_id and known.station = coverage.station;
 drop table monitored_stations;
+
+-- The share of requests that a prediction loses. Earlier models could lose none.
+alter table predictions add column lost double;
+update predictions set lost = 0;
+
+-- The gauges of pools.
+create table pool_readings (
+    source_id integer not null,
+    exporter varchar not null,
+    pool varchar not null,
+    login varchar,
+    replica varchar not null,
+    quantity varchar not null,
+    start_time timestamp not null,
+    end_time timestamp not null,
+    value double not null
+);
+
+-- The pools of a prediction.
+create table pool_predictions (
+    fit_id integer,
+    run_id varchar not null,
+    scenario bigint not null,
+    pool varchar not null,
+    size bigint not null,
+    utilization double,
+    waiting_time double,
+    holding_time double,
+    throughput double,
+    wait_probability double,
+    lost double,
+    is_bottleneck boolean not null
+);
+
+-- The pools that a fit finds or is given.
+create table fit_pools (
+    fit_id integer not null,
+    pool varchar not null,
+    size integer not null,
+    size_low integer not null,
+    size_high integer not null,
+    holding_time double not null
+);
