@@ -5,18 +5,18 @@ import json
 import os
 import random
 import zlib
-from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
 import psycopg
+from common import wsgi_app
 
 PRODUCTS = 20_000
 
 
 @cache
 def database() -> psycopg.Connection[Any]:
-    return psycopg.connect(os.environ["SHOP_DATABASE"], autocommit=True)
+    return psycopg.connect(os.environ["DATABASE"], autocommit=True)
 
 
 def render(rows: list[Any]) -> bytes:
@@ -29,27 +29,25 @@ def products(first: int, count: int) -> list[Any]:
     return database().execute(query, (first, first + count)).fetchall()
 
 
-def item(key: int) -> bytes:
-    return render(products(key, random.randint(200, 1000)))
+def any_product() -> int:
+    return random.randint(1, PRODUCTS - 1000)
 
 
-def search(key: int) -> bytes:
+def item() -> bytes:
+    return render(products(any_product(), random.randint(200, 1000)))
+
+
+def search() -> bytes:
     query = "SELECT id, name, price FROM products WHERE category = %s ORDER BY price LIMIT %s"
-    return render(database().execute(query, (key % 4, random.randint(800, 4000))).fetchall())
+    return render(database().execute(query, (any_product() % 4, random.randint(800, 4000))).fetchall())
 
 
-def checkout(key: int) -> bytes:
+def checkout() -> bytes:
+    key = any_product()
     rounds = random.randint(60_000, 240_000)
     receipt = hashlib.pbkdf2_hmac("sha256", str(key).encode(), b"shop", rounds).hex()
     database().execute("INSERT INTO orders VALUES (%s, %s)", (key, receipt))
     return render(products(key, 20))
 
 
-ENDPOINTS = {"item": item, "search": search, "checkout": checkout}
-
-
-def app(environ: dict[str, Any], start_response: Callable[..., Any]) -> Iterable[bytes]:
-    endpoint = ENDPOINTS[environ["PATH_INFO"].split("/")[1]]
-    body = endpoint(random.randint(1, PRODUCTS - 1000))
-    start_response("200 OK", [("Content-Type", "application/octet-stream"), ("Content-Length", str(len(body)))])
-    return [body]
+app = wsgi_app({"item": item, "search": search, "checkout": checkout})
