@@ -35,3 +35,17 @@ def test_the_example_is_predicted_from_its_light_levels_better_than_by_plain_u_o
     assert time <= min(0.25, plain_time)
     assert busy <= 0.05
     assert rate <= max(0.05, plain_rate)
+
+
+@pytest.mark.parametrize(
+    ("system", "size", "plateau"), [("connection-pool", 4, 137), ("row-lock", 1, 110), ("thread-pool", 11, 117)]
+)
+def test_a_real_pool_at_half_load_gives_the_plateau_that_locust_later_counted(data, said, system, size, plateau):
+    """Other work kept these hosts' CPUs full, which must not pass for the limit."""
+    qnpipe.ingest(data / system / "light")
+    fit = qnpipe.fit()
+    # Time outside a pool blurs the waits, and can add a token to its size.
+    assert (fit.bottleneck, fit.pools["size"].tolist()) == ("pool", [pytest.approx(size, rel=0.25)])
+    assert fit.max_throughput == pytest.approx(plateau, rel=0.15)
+    assert fit.max_throughput_low < plateau < fit.max_throughput_high
+    assert "other work fills it" in said(fit, "unrelated")

@@ -71,7 +71,7 @@ def test_every_steps_warnings_are_printed_and_kept(cli, write):
     [findings] = qnpipe.query("select findings from runs order by started_at desc limit 1").findings
     assert [f"warning: {text}" for text in findings] == done.err.splitlines()
     for opening in (
-        "too little data: 1,800 requests",
+        "too little data: only 3 measurements",
         "in the held-out test: the load hardly varies",
         "in the check of the previous fit: the held-out data have classes that the fit never saw",
     ):

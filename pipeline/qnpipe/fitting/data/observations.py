@@ -15,6 +15,7 @@ from qnpipe.fitting.data.logged_stations import LoggedStation, find_logged_stati
 from qnpipe.fitting.data.periods import Periods, choose_width, make_periods
 from qnpipe.fitting.data.sample import Sample, Stays, read_sample
 from qnpipe.fitting.data.stamps import with_true_times
+from qnpipe.fitting.data.swamped import without_swamped
 from qnpipe.fitting.data.windows import Monitor, Windows, read_windows
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.fitting.options import Options, Span
@@ -100,6 +101,7 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
     kept, class_map = _sort_classes(coverage.classes, counts, classes)
     membership = (class_map[:, None] == np.arange(len(kept))).astype(float)
     cost = _failure_cost(system, sample, coverage)
+    places, swamped = without_swamped(places, system)
     places, inner = _in_series(places, coverage)
     places, moved = with_true_times(places, system, windows, coverage.counters)
     monitors = _request_monitors(coverage, windows)
@@ -117,6 +119,7 @@ def observe(db: Connection, spans: Sequence[Span], options: Options, classes: Se
         findings=(
             *_whose_count(coverage, windows),
             *stray_stays(db, coverage),
+            *swamped,
             *moved,
             *inner,
             *cores.findings_at(name for place in places for name in place.members),
