@@ -2,12 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLD_DUCKDB := .venv/duckdb-1.1.3
 SPARK := .venv-spark
+PYTEST := QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto --dist worksteal
+
+# Whole jobs, long simulations and the browser. They would take `make test` past five minutes on two cores.
+SLOW := tests/nightly tests/test_guides.py tests/reports/test_page.py tests/warehouse/reducing \
+	tests/prediction/test_laws.py tests/prediction/test_sizing.py \
+	tests/fitting/test_awkward_logs.py tests/fitting/test_cores.py tests/fitting/test_disks.py
 
 # Modules are compiled when first imported, which takes far less time than compiling all that is installed.
 INSTALL := pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo lint test test-code test-installed test-spark
+.PHONY: install demo lint test test-code test-slow test-installed test-spark
 
 install: .venv/installed
 
@@ -24,7 +30,7 @@ install: .venv/installed
 demo: install
 	$(BIN)/qnpipe run data/shop.toml
 
-test: lint test-code test-installed
+test: lint test-code
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -33,7 +39,10 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 
 test-code: .venv/dev-installed
-	QNPIPE_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) $(BIN)/pytest --quiet --numprocesses auto --dist worksteal
+	$(PYTEST) $(addprefix --ignore=,$(SLOW))
+
+test-slow: .venv/dev-installed
+	$(PYTEST) $(SLOW)
 
 test-installed:
 	PYTHON=$(PYTHON) .ci/installed
