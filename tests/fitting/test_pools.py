@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import qnpipe
-from benchmarks.fit_simulations import START
+from benchmarks.fit_simulations import START, write
 from benchmarks.pool_systems import Log, through_pool, with_pool, without_pool
 from benchmarks.pools import write_access_log
 from qnpipe.errors import UsageError
@@ -118,3 +118,13 @@ def test_five_real_workers_show_at_half_load(corpus):
     fit = qnpipe.fit()
     assert fit.pools["size"].tolist() == [5]
     assert fit.max_throughput == approx(117, rel=0.15)
+
+
+@pytest.mark.parametrize("given", [None, {"row": 1}])
+def test_a_lock_is_found_in_a_plain_table_of_requests_too(given):
+    log = with_pool(4, "class lock", COUNT)
+    times = {"arrival": START + log.arrival, "completion": START + log.completion}
+    qnpipe.ingest(write("requests.parquet", **times, **{"class": [f"c{k}" for k in log.classes]}))
+    fit = qnpipe.fit(pool=given)
+    assert fit.pools["size"].tolist() == [log.size]
+    assert fit.max_throughput == approx(log.capacity, rel=0.15)

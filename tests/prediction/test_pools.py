@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
+import qnpipe
 from benchmarks.pool_accuracy import errors, loaded
 from benchmarks.pool_simulator import simulate
 from qnpipe import Model, Parallel, Pool, QnpipeError, Station, UsageError, Workload, predict, size
@@ -285,3 +286,13 @@ def test_sizing_counts_the_wait_for_a_token():
     stations = {"cpu": Station(demand=0.1, servers=4)}
     load = size(model=pooled(Workload(rate=1), stations, p=Pool(size=1, holds=["cpu"])), goals="mean<500ms").load
     assert load.rate[0] == approx(8)
+
+
+def test_where_requests_are_turned_away_the_pool_that_loses_them_ranks_first():
+    """Two workers of 110 ms carry 18 a second of the 40 offered. More of them lengthen the waits at the CPU."""
+    model = qnpipe.Model(
+        workloads={"web": qnpipe.Workload(rate=40)},
+        stations={"cpu": qnpipe.Station(demand=0.01), "remote": qnpipe.Station(kind="delay", demand=0.1)},
+        pools={"workers": qnpipe.Pool(size=2, holds=("cpu", "remote"), queue_limit=0)},
+    )
+    assert qnpipe.predict(model=model).ranking.station[0] == "workers"

@@ -24,6 +24,7 @@ from qnpipe.solvers.arrays import Array, Counts, ratio
 FASTER = 1.1
 MOST_SOLVED = 8
 _MOST_ERROR = 0.15
+_MANY_LOST = 0.01
 _SOLVER_NOISE = 1e-6
 _QUICK_STATES = 20_000
 
@@ -79,7 +80,10 @@ def ranking(run_id: str, solution: Solution) -> pa.Table:
         saved[:] = np.nan
     rooms = [_room_after(network, weights, today, k, item) for k, item in options]
     gained = np.array([item.min() / today.min() - 1 if 0 < today.min() < np.inf else np.nan for item in rooms])
-    order = np.lexsort((-np.nan_to_num(gained), -np.nan_to_num(saved).round(9)))
+    by_capacity, by_time = -np.nan_to_num(gained), -np.nan_to_num(saved).round(9)
+    # Turning requests away keeps the others quick, so where many are lost it is capacity that helps.
+    is_losing = solution.lost[row].max() > _MANY_LOST
+    order = np.lexsort((by_time, by_capacity) if is_losing else (by_capacity, by_time))
     after = [binding(network, item).argmin() if np.isfinite(item.min()) else -1 for item in rooms]
     kinds = ("servers", "replicas", "speedup", "pool")
     return to_table(

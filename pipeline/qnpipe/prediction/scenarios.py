@@ -92,7 +92,10 @@ def _only_target(model: Model, kind: str) -> str:
         if len(model.pools) == 1:
             return next(iter(model.pools))
         if not model.pools:
-            raise UsageError("--pool: the model has no pool. Add [pools.NAME] to the model file.")
+            raise UsageError(
+                "--pool: the model has no pool. Change a station with --servers, give `fit` the size with "
+                "--pool NAME=N, or add [pools.NAME] to the model file."
+            )
         raise UsageError(f"--pool: name the pool, as in --pool {next(iter(model.pools))}=8,16.")
     if CHANGES[kind].section == "classes":
         example = f"{next(iter(model.stations))}:" * (kind == "demand") + model.classes()[0]

@@ -5,7 +5,7 @@ from qnpipe.fitting.estimation.pools.placing import METHOD, NamedPool
 from qnpipe.fitting.estimation.system import System
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.model import Pool
-from qnpipe.units import show_count, show_duration, show_number
+from qnpipe.units import show_duration, show_number
 
 
 def of_pools(system: System, tables: dict[str, Pool], is_settled: bool) -> list[Finding]:
@@ -20,8 +20,10 @@ def of_pools(system: System, tables: dict[str, Pool], is_settled: bool) -> list[
         text = (
             f"The bursts never filled a pool: up to {floor.present:,} requests at once were served without slowing, "
             f"so no pool or lock is likely to hold throughput below {show_number(floor.rate)}/s. A larger pool may "
-            "be there. If you know of one, pass --pool NAME=N."
+            "be there."
         )
+        if not system.pools:
+            text += " If you know of one, pass --pool NAME=N."
     return [*findings, note("bursts", text)]
 
 
@@ -29,7 +31,7 @@ def _of_pool(pool: NamedPool, table: Pool, system: System) -> Finding:
     found, held_for = pool.found, show_duration(pool.holding_time(system.mix))
     if not found.waiters:
         text = (
-            f"{pool.name}: no burst shows what its {show_count(found.size, 'token')} are held for, so the fit takes "
+            f"{pool.name}: no burst shows what a token is held for, so the fit takes "
             f"it to be {listing(table.holds)}, {held_for} in all. If it is less, the pool allows more. Ingest a log "
             "of each request at a load that sometimes fills it."
         )

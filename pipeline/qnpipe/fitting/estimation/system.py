@@ -161,7 +161,8 @@ def _is_taken_for_a_queue(data: StationData, part: FittedStation) -> bool:
     """Whether a whole service is read as one station, from a request log that shows no order of service."""
     station = part.estimate.station
     is_read = part.estimate.method in ("rebuilt", "speeds") and station.kind == "queue" and station.discipline == "ps"
-    return is_read and data.spans_whole_request and not (data.from_plain_table or data.logged.sized)
+    has_servers = data.logged.sized or (data.from_plain_table and not station.speeds)
+    return is_read and data.spans_whole_request and not has_servers
 
 
 def _doubted(part: FittedStation) -> FittedStation:
@@ -196,8 +197,10 @@ def _pools(measured: Measurements, parts: Sequence[FittedStation], options: Opti
     inner = [part for part in parts if not stations[part.name].spans_whole_request]
     for part in parts:
         data = stations[part.name]
-        # A table of stays was made to describe a queue, and a flag may say that the whole system is one.
-        is_described = data.from_plain_table or data.logged.sized or part.estimate.method == options.method
+        # A table whose stays prove a first-come queue describes that queue, and a flag may say that the system is one.
+        is_proved = data.from_plain_table and part.estimate.station.discipline == "fcfs" and not options.pool
+        is_described = is_proved or data.logged.sized or part.estimate.method == options.method
+        is_described |= data.from_plain_table and not data.spans_whole_request
         if data.counts_requests and is_described and times_its_queue(measured, part):
             return Pools(unshown=tuple(options.pool.items()))
     # A branch of parallel calls cannot be split into the time in a pool and the time outside.
