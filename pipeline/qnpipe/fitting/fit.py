@@ -23,9 +23,10 @@ from qnpipe.fitting.estimation import workload
 from qnpipe.fitting.estimation.demand import ESTIMATORS
 from qnpipe.fitting.estimation.draws import compact_draws
 from qnpipe.fitting.estimation.fitted_station import FittedStation, rounded
+from qnpipe.fitting.estimation.measurements import Measurements, measure_curve, without_collapse
 from qnpipe.fitting.estimation.pools.placing import NamedPool
 from qnpipe.fitting.estimation.routing import fit_routing
-from qnpipe.fitting.estimation.system import Measurements, fit_system, measure_curve, without_collapse
+from qnpipe.fitting.estimation.system import fit_system
 from qnpipe.fitting.findings import Finding, instant, summarized
 from qnpipe.fitting.options import Options, Span
 from qnpipe.fitting.stations import fit_stations, with_parallel_calls

@@ -6,7 +6,8 @@ import numpy as np
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.estimation.limits.curve import LoadCurve
-from qnpipe.fitting.estimation.system import Measurements, System, times_its_queue
+from qnpipe.fitting.estimation.measurements import Measurements, times_its_queue
+from qnpipe.fitting.estimation.structure import System
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.model import Model
 from qnpipe.model.evidence import Basis

@@ -2,7 +2,7 @@
 
 from qnpipe.errors import listing
 from qnpipe.fitting.estimation.pools.placing import METHOD, NamedPool
-from qnpipe.fitting.estimation.system import System
+from qnpipe.fitting.estimation.structure import System
 from qnpipe.fitting.findings import Finding, note, warning
 from qnpipe.model import Pool
 from qnpipe.units import show_duration, show_number
