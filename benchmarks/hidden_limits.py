@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import fit_simulations as simulations
 from benchmarks.fit_accuracy import fit_logs
-from benchmarks.fit_simulations import DEMANDS, SHARES
+from benchmarks.fit_simulations import DEMANDS
 
 STEPS = np.repeat(np.linspace(1 / 6, 1, 6), 10)
 KINDS = [{}, {"elsewhere": 0.02}, {"cores": 4}, {"discipline": "fcfs"}, {"mix_varies": False, "elsewhere": 0.1}]
@@ -21,7 +21,8 @@ KINDS = [{}, {"elsewhere": 0.02}, {"cores": 4}, {"discipline": "fcfs"}, {"mix_va
 def nothing_hidden(seed, top):
     """Four classes at a CPU with background, which they load to `top`. Returns the logs and the true capacity."""
     cpu = simulations.simulate_cpu(seed, load=top * STEPS, noise=0.005, **KINDS[seed % len(KINDS)])
-    return cpu, (1 - cpu.background) * cpu.cores / (SHARES @ DEMANDS)
+    # A fit's capacity is for the mix that the logs hold, which differs from the nominal one by chance.
+    return cpu, (1 - cpu.background) * cpu.cores / DEMANDS[cpu.kind].mean()
 
 
 def hidden_queue(seed, top=0.6, servers=1, capacity=50.0):

@@ -24,7 +24,7 @@ def test_the_guides_run_and_say_what_the_commands_find(cli, data, workdir):
             outcome = cli(*shlex.split(line)[1:])
             assert outcome.status == 0, (line, outcome.err)
     plan = pd.read_parquet("reports/sizing.parquet").set_index("station").servers
-    assert (plan["shop/cpu0"], plan["shop/cpu1"]) == (5, 1)
+    assert (plan["shop/cpu0"], plan["shop/cpu"]) == (5, 1)
     assert 60 <= qnpipe.size(goals="p95<500ms").load.users[0] <= 75
     assert pd.read_parquet("reports/system.parquet").response_time_p95[4] < 0.5
     for name in sql_names("queries"):
