@@ -53,6 +53,11 @@ class Hidden:
         return 0.0 if self.encloses else self.shape.servers / self.capacity
 
 
+def hidden_draws(model: Model) -> HiddenDraws | None:
+    """The hidden limit of each version of a fitted model. None if no version has one."""
+    return model.fit.draws.hidden if model.fit and model.fit.draws else None
+
+
 def pack_draws(draws: Sequence[Hidden | None], name: str, delay_name: str) -> HiddenDraws:
     rows = [asdict(draw.shape) | asdict(draw) if draw else {} for draw in draws]
     keys = HiddenDraws.__struct_fields__[2:]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from qnpipe.model import Model
 from qnpipe.model.evidence import HIDDEN, Basis
+from qnpipe.model.hidden import hidden_draws
 from qnpipe.prediction.scenarios import Batch
 
 
@@ -33,7 +34,8 @@ def hidden_limit(model: Model) -> str | None:
     """The station or pool of a fit that stands for a limit that no monitor shows. Earlier releases fitted none."""
     if model.fit is None or model.fit.basis is None:
         return None
-    name = model.fit.draws.hidden.name if model.fit.draws and model.fit.draws.hidden else HIDDEN
+    draws = hidden_draws(model)
+    name = draws.name if draws else HIDDEN
     # The name is longer where the logs have a station called that. A pool whose size the logs show has another.
     return name if name.startswith(HIDDEN) and (name in model.stations or name in model.pools) else None
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from qnpipe.errors import UsageError
 from qnpipe.model import Model, Station
 from qnpipe.model.devices import least_time, sustained_work
-from qnpipe.model.hidden import unpack_draw, with_hidden
+from qnpipe.model.hidden import hidden_draws, unpack_draw, with_hidden
 from qnpipe.prediction.changes import CHANGES, Change, apply_changes
 from qnpipe.prediction.network import compile_model
 from qnpipe.prediction.solution import Solution
@@ -42,7 +42,7 @@ def _of_known_stations(model: Model) -> list[Model]:
 
 def _with_hidden_draw(version: Model, number: int) -> Model:
     """A version may have a hidden limit that the model lacks, or one of another kind. New stations come last."""
-    draws = version.fit.draws.hidden if version.fit and version.fit.draws else None
+    draws = hidden_draws(version)
     if draws is None or len(version.workloads) > 1 or not (hidden := unpack_draw(draws, number)):
         return version
     return with_hidden(version, hidden, draws.name, draws.delay_name)
@@ -61,7 +61,7 @@ def cautious_model(model: Model) -> Model:
     upper = demands.argsort(axis=0, kind="stable")[len(every) - 1 - _tail(len(every))]
     point = compile_model(model).demand.sum(axis=0)
     chosen = {name: int(upper[k]) for k, name in enumerate(model.stations) if demands[upper[k], k] > point[k]}
-    hidden = model.fit.draws.hidden if model.fit and model.fit.draws else None
+    hidden = hidden_draws(model)
     if hidden and hidden.name in model.stations:
         # The two share one measured time, so the versions with the longest delay have the shortest hidden service.
         chosen.pop(hidden.delay_name, None)
@@ -120,7 +120,7 @@ def _tail(count: int) -> int:
 
 
 def _changed(model: Model, changes: Sequence[Change]) -> Model:
-    hidden = model.fit.draws.hidden if model.fit and model.fit.draws else None
+    hidden = hidden_draws(model)
     of_hidden = [change for change in changes if hidden and change.target.partition(":")[0] == hidden.name]
     changed = apply_changes(model, [change for change in changes if change not in of_hidden])
     for change in of_hidden:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qnpipe.model import Model, Station
+from qnpipe.model.hidden import hidden_draws
 from qnpipe.model.requests import Request, describe_request
 from qnpipe.prediction.layers.nesting import Nesting, find_nesting
 from qnpipe.solvers.arrays import Array, Counts, Mask, ratio
@@ -203,8 +204,8 @@ class Network:
 
 
 def _is_fitted_limit(model: Model, name: str) -> bool:
-    draws = model.fit.draws if model.fit else None
-    return bool(draws and draws.hidden and draws.hidden.name == name)
+    draws = hidden_draws(model)
+    return draws is not None and draws.name == name
 
 
 def _queue(model: Model, name: str) -> Queue | None:

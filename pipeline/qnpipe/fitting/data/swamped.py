@@ -30,16 +30,14 @@ def _is_swamped(station: LoggedStation, requests: Laws) -> bool:
     laws = station.laws
     seconds = np.minimum(laws.watched, requests.counted)
     # The load is judged over tenths of the time, since a short window is light or heavy by chance.
-    tenths = np.array_split(np.flatnonzero(seconds > 0), 10)
-    utilizations = ratio(laws.busy, laws.servers, np.nan)
-    throughput, utilization = (
-        np.array([mean(values[rows], seconds[rows]) for rows in tenths if len(rows)])
-        for values in (requests.throughput, utilizations)
-    )
-    if not len(throughput):
+    tenths = [rows for rows in np.array_split(np.flatnonzero(seconds > 0), 10) if len(rows)]
+    if not tenths:
         return False
+    throughput, response, utilization = (
+        np.array([mean(values[rows], seconds[rows]) for rows in tenths])
+        for values in (requests.throughput, requests.response, ratio(laws.busy, laws.servers, np.nan))
+    )
     # A system that has collapsed is full at a low throughput too, but then its responses are the slowest.
-    response = np.array([mean(requests.response[rows], seconds[rows]) for rows in tenths if len(rows)])
     is_quick = response <= (1 + ROUGH) * response[throughput.argmax()]
     light = (throughput < throughput.max() / 2) & is_quick
     return bool(light.any() and utilization[light].min() >= FULL)

@@ -6,6 +6,7 @@ import numpy as np
 
 from qnpipe.fitting import thresholds
 from qnpipe.fitting.data.laws import totals
+from qnpipe.fitting.stats.least_squares import fit_line
 from qnpipe.fitting.stats.score import probabilities, scores, together
 from qnpipe.solvers.arrays import Array, ratio
 
@@ -95,7 +96,9 @@ def serial_and_parallel_scores(levels: Utilization) -> tuple[float, float]:
 def _line_scores(levels: Utilization, columns: Array, background: float | None) -> Array:
     """Of busy = background + a·column, for each row of columns. A background of None is fitted."""
     if background is None:
-        backgrounds = _intercepts(columns, levels.busy, levels.noise).clip(0)[:, None]
+        designs = (np.column_stack([column, np.ones(len(column))]) for column in columns)
+        lines = (fit_line(design, levels.busy, levels.noise**-2, signed=True) for design in designs)
+        backgrounds = np.array([line.coefficients[-1] for line in lines]).clip(0)[:, None]
     else:
         backgrounds = np.full((len(columns), 1), background)
     weighted = columns / levels.noise**2
@@ -103,10 +106,3 @@ def _line_scores(levels: Utilization, columns: Array, background: float | None) 
     residuals = backgrounds + slopes[:, None] * columns - levels.busy
     scale = levels.busy.max()
     return scores(residuals / scale, levels.noise / scale, np.full(len(columns), 1 / len(columns)))
-
-
-def _intercepts(columns: Array, busy: Array, noise: Array) -> Array:
-    weights = noise**-2 / (noise**-2).sum()
-    centred = columns - (columns @ weights)[:, None]
-    slopes = ratio((centred * busy) @ weights, centred**2 @ weights)
-    return np.asarray(busy @ weights - slopes * (columns @ weights))
